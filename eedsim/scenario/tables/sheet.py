@@ -1,0 +1,90 @@
+"""Rows of cells, the form to which every source is reduced."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A workbook's formula whose result was never stored."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Moment = dt.date | dt.time | dt.timedelta
+Cell = str | float | Moment | Formula
+EMPTY = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int  # as the user's editor shows it
+    cells: tuple[Cell, ...]  # without the empty ones at the end
+
+    def __getitem__(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else EMPTY
+
+
+@dataclass(frozen=True)
+class Sheet:
+    label: str
+    rows: tuple[Row, ...]  # without empty rows and remarks
+    title: str = ""  # of a workbook's tab
+    separator: str = ""  # of a text file
+
+
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+# The two ways to keep a spreadsheet from interpreting text: '=G1 and ="G1".
+_GUARDED = re.compile(r"""'([=+\-@].*)|="([^"]*)\"""")
+
+
+def filled_rows(numbered: Iterable[tuple[int, Iterable[object]]], limit: int) -> tuple[Row, ...]:
+    """The first `limit` rows that hold anything but a remark (`# ...` in a row of its own)."""
+    rows = []
+    for number, values in numbered:
+        cells = [_cell(value) for value in values]
+        while cells and cells[-1] == EMPTY:
+            cells.pop()
+        if cells and not (len(cells) == 1 and str(cells[0]).startswith("# ")):
+            rows.append(Row(number, tuple(cells)))
+        if len(rows) == limit:
+            break
+    return tuple(rows)
+
+
+def shown(cell: Cell) -> str:
+    """A cell as the user would type it."""
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def quoted(cell: Cell) -> str:
+    """A cell for a message, cut to a length that a terminal can take."""
+    text = shown(cell)
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:60]}…'"
+
+
+def _cell(value: object) -> Cell:
+    if value is None:
+        return EMPTY
+    if isinstance(value, str):
+        return _trimmed(value)
+    if isinstance(value, Moment | Formula):
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(str(value)) if isinstance(value, int) else float(value)  # float(10**400) overflows
+    return _trimmed(str(value))
+
+
+def _trimmed(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = " ".join(text.split())
+    guarded = _GUARDED.fullmatch(text)
+    return (guarded[1] or guarded[2].strip()) if guarded else text
