@@ -1,0 +1,106 @@
+"""From whatever the user names as a network to the reader for it."""
+
+import codecs
+import copy
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eedsim.errors import InputError
+from eedsim.grid.formats.bundled import PREFIX, bundled_net
+from eedsim.grid.formats.matlab_binary import read_mat
+from eedsim.grid.formats.matlab_text import read_m
+from eedsim.grid.formats.matpower_case import Fields, checked_case
+from eedsim.grid.formats.matpower_roles import assign_roles
+from eedsim.grid.formats.network import Network
+from eedsim.grid.formats.pandapower_net import describe_net
+from eedsim.grid.formats.quiet import quiet
+from eedsim.limits import MAX_NETWORK_BYTES
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+IN_MEMORY = "the network in memory"
+SUFFIXES = (".m", ".mat", ".json")
+PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
+PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp0\n", b"ccopy_reg\n")
+CHOICES = f'Use a MATPOWER .m or .mat file, a pandapower .json file, or a name such as "{PREFIX}case118".'
+
+
+def load_network(source: "Path | str | pandapowerNet") -> Network:
+    """Read a file, build "pandapower:NAME", or copy a net in memory. Raises InputError."""
+    with quiet():
+        if isinstance(source, str) and source.startswith(PREFIX):
+            return describe_net(bundled_net(source.removeprefix(PREFIX).strip()), source)
+        if isinstance(source, str | Path):
+            return _load_file(Path(source))
+        return describe_net(_copy_of(source), IN_MEMORY)
+
+
+def network_to_json(net: "pandapowerNet") -> str:
+    """The text of a .json file from which `load_network` reads the same network."""
+    import pandapower
+
+    with quiet():
+        return pandapower.to_json(net)
+
+
+def _copy_of(net: object) -> "pandapowerNet":
+    from pandapower import pandapowerNet
+
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"network: a {type(net).__name__} is not a pandapower net. {CHOICES}")
+    return copy.deepcopy(net)
+
+
+def _load_file(path: Path) -> Network:
+    label, suffix = path.name, path.suffix.lower()
+    data = _read(path)
+    if suffix in PICKLE_SUFFIXES or data.startswith(PICKLE_STARTS):
+        raise InputError(
+            f"{label}: this is a pickle, and opening one can run any code. If you trust it, convert it "
+            "with pandapower.to_json(pandapower.from_pickle(...), 'network.json')."
+        )
+    if suffix not in SUFFIXES:
+        raise InputError(f"{label}: eedsim does not read this kind of network file. {CHOICES}")
+    if not data.strip():
+        raise InputError(f"{label}: the file is empty. Save or copy it again.")
+    if suffix == ".mat":
+        return _from_matpower(read_mat(data, label), label)
+    return _from_matpower(read_m(_decode(data), label), label)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}. {CHOICES}")
+        if (size := path.stat().st_size) > MAX_NETWORK_BYTES:
+            raise InputError(
+                f"{path.name}: {size / 1e6:,.1f} MB is more than the limit of {MAX_NETWORK_BYTES / 1e6:g} MB. "
+                "Save the network without results and time series, or reduce it."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
+        ) from error
+
+
+def _decode(data: bytes) -> str:
+    """All that matters to the load flow is ASCII, so a wrong guess can only garble comments and names."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    if 0 in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _from_matpower(fields: Fields, label: str) -> Network:
+    case = checked_case(fields, label)
+    roles = assign_roles(case)
+    from eedsim.grid.formats.matpower_net import build_network  # imports pandapower
+
+    return build_network(case, roles)
