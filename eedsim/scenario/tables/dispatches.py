@@ -14,7 +14,7 @@ from eedsim.scenario.tables.table import tabulate
 
 # What a front holds beside its dispatches.
 _RESULTS = "loss|cost|emission|security|unreliability|reliability|feasible|compromise|diverged|violation"
-_IGNORED = f"comment|({_RESULTS})(_.+)?"
+_IGNORED = f"({_RESULTS})(_.+)?"
 
 
 def read_dispatches(source: Source, names: Sequence[str], optional: Collection[str]) -> np.ndarray:

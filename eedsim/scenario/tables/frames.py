@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def frame_sheet(frame: pd.DataFrame, label: str, limit: int) -> Sheet:
     """The header as row 0 and the data from row 1. A missing value is an empty cell."""
-    if frame.index.dtype == object or any(frame.index.names):
+    if frame.index.inferred_type != "integer" or any(frame.index.names):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     values = frame.astype(object).where(frame.notna(), None)
     rows = [list(frame.columns), *values.to_numpy()]

@@ -1,25 +1,28 @@
 """The coefficients of Kron's formula: loss = PᵀBP + B0·P + B00."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from eedsim.errors import InputError
 from eedsim.limits import MAX_UNITS
 from eedsim.scenario.tables.names import Vocabulary
-from eedsim.scenario.tables.sheet import quoted, shown
+from eedsim.scenario.tables.sheet import Row, Sheet, quoted, shown
 from eedsim.scenario.tables.sources import Kind, Source, find_table
-from eedsim.scenario.tables.table import Table, occupied_columns, tabulate, with_heading
+from eedsim.scenario.tables.table import MAX_LISTED_FAULTS, Table, occupied_columns, tabulate
 
 _EXTRA_ROWS = ("B0", "B00")
-# The first column may have any heading, so it is given one. Names are trimmed, so no unit has this one.
-_LABELS = "row names "
 
 
 def read_loss_matrix(source: Source, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray, float]:
     """B (units, units) in 1/MW, B0 (units,) and B00 in MW, in the order of `names`."""
-    table = _table(source, names)
-    rows = _row_positions(table, names)
+    kind = Kind("loss", Vocabulary(names), MAX_UNITS + len(_EXTRA_ROWS))
+    sheet = find_table(source, kind)
+    position = _label_column(sheet, kind.columns, names[0])
+    labels = [shown(row[position]) for row in sheet.rows[1:]]
+    table = tabulate(_without_column(sheet, position), kind.columns).naming_rows(labels)
+    rows = _row_positions(table, labels, names)
     table.faults.extend(
         f"{table.label}: there is no column for the unit {name}."
         for name in names
@@ -35,27 +38,33 @@ def read_loss_matrix(source: Source, names: Sequence[str]) -> tuple[np.ndarray, 
     return values[[rows[name] for name in names]], linear, constant
 
 
-def _table(source: Source, names: Sequence[str]) -> Table:
-    kind = Kind("loss", Vocabulary(names), MAX_UNITS + len(_EXTRA_ROWS))
-    sheet = find_table(source, kind)
+def _label_column(sheet: Sheet, units: Vocabulary, example: str) -> int:
+    """The column that names the rows, whatever its own heading."""
+    header, *rows = sheet.rows
+    for position in occupied_columns(sheet):
+        if not units.find(header[position]) and any(units.find(row[position]) for row in rows):
+            return position
+    raise InputError(
+        f"{sheet.label}, row {header.number}: both the columns and the rows need the units' names. "
+        f"Write a header like row,{example},… and begin each row below it with a unit's name, B0 or B00."
+    )
+
+
+def _without_column(sheet: Sheet, position: int) -> Sheet:
+    rows = (Row(row.number, row.cells[:position] + row.cells[position + 1 :]) for row in sheet.rows)
+    return replace(sheet, rows=tuple(rows))
+
+
+def _row_positions(table: Table, labels: Sequence[str], names: Sequence[str]) -> dict[str, int]:
     if clash := next((name for name in names if name.upper() in _EXTRA_ROWS), None):
         raise InputError(
-            f"{sheet.label}: the unit {clash} has the name of a row of loss terms. Rename the unit."
+            f"{table.label}: the unit {clash} has the name of a row of loss terms. Rename the unit."
         )
-    header, first = sheet.rows[0], occupied_columns(sheet)[0]
-    if kind.columns.find(header[first]):
-        raise InputError(
-            f"{sheet.label}, row {header.number}: the header must name the units from its second column on, "
-            f"like row,{names[0]},…, and each row below must begin with a unit's name, B0 or B00."
-        )
-    table = tabulate(with_heading(sheet, first, _LABELS), Vocabulary([*names, _LABELS]), text=[_LABELS])
-    return table.naming_rows([shown(cell) for cell in table.columns[_LABELS]])
-
-
-def _row_positions(table: Table, names: Sequence[str]) -> dict[str, int]:
     known = Vocabulary([*names, *_EXTRA_ROWS])
     rows: dict[str, int] = {}
-    for row, cell in enumerate(table.columns[_LABELS]):
+    for row, cell in enumerate(labels):
+        if len(table.faults) > MAX_LISTED_FAULTS:
+            break  # each search for the nearest name takes a while
         name = known.find(cell)
         if name is None:
             table.fault(row, f"{quoted(cell)} is not a unit, B0 or B00. {known.remedy(cell)}")

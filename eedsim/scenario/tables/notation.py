@@ -8,7 +8,8 @@ from decimal import Decimal
 from eedsim.scenario.tables.sheet import Cell, Formula, Moment, quoted
 from eedsim.scenario.tables.text import SAVE_AS_UTF8, UNDECODED
 
-DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
+# Typographic dashes, and the full-width signs of East Asian keyboards. NFKC would also turn 10² into 102.
+PLAIN_SIGNS = str.maketrans("−‐‑‒–—﹣－＋．，；", "--------+.,;")
 
 
 class BadCell(ValueError):
@@ -64,8 +65,8 @@ def unstored(formula: Formula) -> str:
 def _parsed(text: str, decimal: str | None) -> float:
     readings = _readings(text)
     if not readings:
-        remedy = f" {SAVE_AS_UTF8}" if UNDECODED in text else ""
-        raise BadCell(f"{quoted(text)} is not a number.{remedy}")
+        remedy = SAVE_AS_UTF8 if UNDECODED in text else "Write it like -12.5 or 3e-4, with no unit."
+        raise BadCell(f"{quoted(text)} is not a number. {remedy}")
     values = sorted(set(readings.values()), key=abs)
     if len(values) == 1:
         return values[0]
@@ -77,7 +78,7 @@ def _parsed(text: str, decimal: str | None) -> float:
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that can make sense of the text."""
-    text = text.translate(DASHES).removeprefix("'")
+    text = text.translate(PLAIN_SIGNS).removeprefix("'")
     return {
         mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))
         for mark, grammar in _GRAMMARS.items()

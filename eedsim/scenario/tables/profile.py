@@ -9,7 +9,7 @@ import numpy as np
 from eedsim.errors import InputError
 from eedsim.scenario.tables.names import Vocabulary
 from eedsim.scenario.tables.notation import BadCell, number, share
-from eedsim.scenario.tables.sheet import Cell, quoted
+from eedsim.scenario.tables.sheet import Cell, Sheet, quoted
 from eedsim.scenario.tables.sources import Kind, Source, find_table
 from eedsim.scenario.tables.table import Table, tabulate
 
@@ -31,8 +31,9 @@ class Profile:
 
 
 def read_profile(source: Source) -> Profile:
-    table = tabulate(find_table(source, _PROFILE), _PROFILE.columns, text=["comment"])
-    hours = _hours(table)
+    sheet = find_table(source, _PROFILE)
+    table = tabulate(sheet, _PROFILE.columns, text=["comment"])
+    hours = _given_hours(table) if "hour" in table.columns else _counted_hours(table, sheet)
     levels = {column: _levels(table, column) for column in _LEVELS if column in table.columns}
     if len(levels) != 1:
         fault = f"{table.label}: give exactly one of the columns demand_mw and load_factor."
@@ -47,9 +48,15 @@ def _levels(table: Table, column: str) -> tuple[float, ...]:
     return tuple(values.tolist())
 
 
-def _hours(table: Table) -> np.ndarray:
-    if "hour" not in table.columns:
-        return np.arange(len(table.places))
+def _counted_hours(table: Table, sheet: Sheet) -> np.ndarray:
+    """0, 1, … unless a gap may stand for a missing value, which would shift every later hour."""
+    steps = np.diff([row.number for row in sheet.rows[1:]])
+    for step in np.flatnonzero(steps > steps.min(initial=sheet.rows[-1].number)).tolist():
+        table.fault(step + 1, "the row above is empty. Fill or remove it, or add a column 'hour'.")
+    return np.arange(len(table.places))
+
+
+def _given_hours(table: Table) -> np.ndarray:
     hours = table.numbers("hour", parse=_hour)
     reason = "does not come after the hour above it. Sort the rows, and count on past midnight: 23, 24, 25."
     table.refuse("hour", np.diff(hours, prepend=-1) <= 0, reason)

@@ -40,7 +40,7 @@ class Sheet:
     separator: str = ""  # of a text file
 
 
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 # The two ways to keep a spreadsheet from interpreting text: '=G1 and ="G1".
 _GUARDED = re.compile(r"""'([=+\-@].*)|="([^"]*)\"""")
 

@@ -15,6 +15,7 @@ MAX_LISTED_FAULTS = 50
 
 # pandas writes its index under no heading, and reads that back as "Unnamed: 0".
 _NO_HEADING = re.compile(r"(unnamed:_\d+)?")
+_COMMENT = r"(comment|note|remark)s?(_.+)?"
 
 Parser = Callable[[Cell, str | None], float]
 
@@ -38,6 +39,9 @@ class Table:
         """A column's values, NaN where a cell is empty or at fault. `required` may differ by row."""
         values = np.full(len(self.places), np.nan)
         needed = np.broadcast_to(required, values.shape)
+        if len(values) > 1 and needed.all() and not self.filled(column).any():
+            self.faults.append(f"{self.label}: the column {column} is empty. Give a number in every row.")
+            return values
         for row, cell in enumerate(self.columns[column]):
             if cell != EMPTY:
                 try:
@@ -67,10 +71,10 @@ class Table:
         return listed
 
 
-def tabulate(sheet: Sheet, known: Vocabulary, ignored: str = "comment", text: Collection[str] = ()) -> Table:
+def tabulate(sheet: Sheet, known: Vocabulary, ignored: str = "", text: Collection[str] = ()) -> Table:
     """Name the columns of a sheet that starts with its header.
 
-    Any column with content is a fault unless it is known, matches the pattern `ignored`, or numbers the rows.
+    A column is a fault unless it is known, holds comments, matches the pattern `ignored` or numbers the rows.
     Columns in `text` have no say in which decimal mark the table uses.
     """
     header, *rows = sheet.rows
@@ -88,7 +92,7 @@ def tabulate(sheet: Sheet, known: Vocabulary, ignored: str = "comment", text: Co
         elif is_unnamed(heading):
             if columns or not _numbers_the_rows(rows, position):
                 faults.extend(_strays(sheet, position))
-        elif not re.fullmatch(ignored, loosely(shown(heading))):
+        elif not re.fullmatch(f"{_COMMENT}|{ignored}", loosely(shown(heading))):
             remedy = known.remedy(heading)
             faults.append(f"{sheet.label}, row {header.number}: unknown column {quoted(heading)}. {remedy}")
     numeric = (cell for name, cells in columns.items() if name not in text for cell in cells)
@@ -104,12 +108,6 @@ def occupied_columns(sheet: Sheet) -> list[int]:
 
 def is_unnamed(heading: Cell) -> bool:
     return bool(_NO_HEADING.fullmatch(loosely(shown(heading))))
-
-
-def with_heading(sheet: Sheet, position: int, heading: str) -> Sheet:
-    header, *rows = sheet.rows
-    cells = (*header.cells[:position], heading, *header.cells[position + 1 :])
-    return replace(sheet, rows=(replace(header, cells=cells), *rows))
 
 
 def _numbers_the_rows(rows: list[Row], position: int) -> bool:

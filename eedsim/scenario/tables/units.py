@@ -1,7 +1,7 @@
 """The unit table: a row per generating unit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from eedsim.scenario.tables.names import Vocabulary
 from eedsim.scenario.tables.notation import BadCell, number, share, unstored
 from eedsim.scenario.tables.sheet import Cell, Formula, Moment, Sheet, quoted, shown
 from eedsim.scenario.tables.sources import Kind, Source, find_table
-from eedsim.scenario.tables.table import Table, is_unnamed, occupied_columns, tabulate, with_heading
+from eedsim.scenario.tables.table import Table, is_unnamed, occupied_columns, tabulate
 from eedsim.scenario.tables.text import SAVE_AS_UTF8, UNDECODED
 from eedsim.scenario.tables.zones import Zone, parse_zones
 
@@ -63,7 +63,8 @@ def _with_index_as_names(sheet: Sheet) -> Sheet:
     has_names = "name" in map(_UNITS.columns.find, header.cells)
     if has_names or not is_unnamed(header[position]) or shown(first_unit[position]).isdigit():
         return sheet
-    return with_heading(sheet, position, "name")
+    cells = (*header.cells[:position], "name", *header.cells[position + 1 :])
+    return replace(sheet, rows=(replace(header, cells=cells), *sheet.rows[1:]))
 
 
 def _names(table: Table) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from eedsim.scenario.tables.notation import DASHES, BadCell, number, unstored
+from eedsim.scenario.tables.notation import PLAIN_SIGNS, BadCell, number, unstored
 from eedsim.scenario.tables.sheet import Cell, Formula, Moment, quoted, shown
 
 Zone = tuple[float, float]
@@ -25,7 +25,7 @@ def parse_zones(cell: Cell, decimal: str | None) -> tuple[Zone, ...]:
             f"{quoted(cell)} is a date, which is what a spreadsheet makes of a zone like 10-12. "
             "Format the column as text and type the zone again."
         )
-    parts = (part.strip() for part in shown(cell).translate(DASHES).split(";"))
+    parts = (part.strip() for part in shown(cell).translate(PLAIN_SIGNS).split(";"))
     zones = sorted(_zone(part, decimal) for part in parts if part)
     for first, second in pairwise(zones):
         if second[0] < first[1]:
