@@ -1,4 +1,4 @@
-"""Wording that the readers share."""
+"""The size checks and the wording that all readers share."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,6 +6,7 @@ from eedsim.errors import InputError
 from eedsim.limits import MAX_BUSES, MAX_UNITS
 
 MAX_LISTED = 10
+MAX_BUS_NUMBER = 10_000_000  # pandapower allocates a look-up array as long as the highest number
 
 
 def abridged(faults: Sequence[str]) -> list[str]:
@@ -24,6 +25,19 @@ def listing(items: Iterable[object]) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - MAX_LISTED:,} more" if len(names) > MAX_LISTED else ""
     return ", ".join(names[:MAX_LISTED]) + rest
+
+
+def excerpt(text: str) -> str:
+    """A piece of a file, fit to be quoted on one line of a terminal."""
+    printable = "".join(letter if letter.isprintable() else "?" for letter in " ".join(text[:200].split()))
+    return printable if len(printable) <= 60 else printable[:59] + "…"
+
+
+def cut_off_note(buses: Iterable[int], load_mw: float, generators: Sequence[str]) -> str:
+    stranded = f" and generators {listing(generators)}" if generators else ""
+    return (
+        f"Buses cut off from the slack are left out, with {load_mw:g} MW of load{stranded}: {listing(buses)}."
+    )
 
 
 def check_size(label: str, *, buses: int = 0, generators: int = 0) -> None:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eedsim.errors import InputError
-from eedsim.grid.formats.faults import abridged, raise_any
+from eedsim.grid.formats.faults import abridged, excerpt, raise_any
 from eedsim.grid.formats.matpower_case import FIELDS, Fields
 
 CONTINUED = "\v"  # stands for "...": a space to the reader, a line break to the line count
@@ -151,17 +151,11 @@ def _may_change_tables(assignment: re.Match[str], prefix: str) -> bool:
 
 def _programming_faults(statements: list[Statement], label: str) -> list[str]:
     faults = [
-        f"{label}, line {statement.line}: `{_excerpt(statement.text)}` is not a table of numbers "
+        f"{label}, line {statement.line}: `{excerpt(statement.text)}` is not a table of numbers "
         "and may change the case."
         for statement in statements
     ]
     return [*abridged(faults), f"{label}: {REMEDY.format(name=label)}"] if faults else []
-
-
-def _excerpt(code: str) -> str:
-    text = " ".join(code[:200].split())
-    printable = "".join(letter if letter.isprintable() else "?" for letter in text)
-    return printable if len(printable) <= 60 else printable[:59] + "…"
 
 
 def _matrix(assignment: re.Match[str], first_line: int, label: str) -> tuple[np.ndarray, list[str]]:
@@ -175,7 +169,7 @@ def _matrix(assignment: re.Match[str], first_line: int, label: str) -> tuple[np.
         row = [_number(cell) for cell in cells]
         place = f"{label}, line {line} ({assignment['target']})"
         if None in row:
-            cell = _excerpt(cells[row.index(None)])
+            cell = excerpt(cells[row.index(None)])
             faults.append(f"{place}: '{cell}' is not a number. Write the value out.")
         elif len(row) != width:
             faults.append(

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from eedsim.errors import InputError
-from eedsim.grid.formats.faults import abridged, check_size, raise_any
+from eedsim.grid.formats.faults import MAX_BUS_NUMBER, abridged, check_size, raise_any
 
 Fields = dict[str, np.ndarray]  # as a file holds them: (rows, columns) each
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
-MAX_BUS_NUMBER = 10_000_000  # pandapower allocates a look-up array as long as the highest number
 
 # The leading columns, named as in the header comments of MATPOWER's case files. Later ones are not used.
 COLUMNS = {

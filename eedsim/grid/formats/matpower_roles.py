@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from eedsim.errors import InputError
-from eedsim.grid.formats.faults import listing
+from eedsim.grid.formats.faults import cut_off_note, listing
 from eedsim.grid.formats.matpower_case import ISOLATED, PQ, PV, REFERENCE, Case
 
 
@@ -74,14 +74,10 @@ def _reference_notes(case: Case, references: pd.Index) -> Iterator[str]:
 def _dead_bus_notes(case: Case, live_bus: pd.Series) -> Iterator[str]:
     if len(dead := case.bus[~live_bus]):
         stranded = case.gen.index[(case.gen.status > 0) & case.gen.bus.isin(dead.index)]
-        generators = f" and generators {listing(f'G{row}' for row in stranded)}" if len(stranded) else ""
-        yield (
-            f"Buses that are isolated or have no path to a reference bus are left out, with "
-            f"{dead.Pd.sum():g} MW of load{generators}: {listing(dead.index)}."
-        )
+        yield cut_off_note(dead.index, dead.Pd.sum(), [f"G{row}" for row in stranded])
 
 
 def _voltage_notes(gen: pd.DataFrame) -> Iterator[str]:
     set_points = gen[gen.table != "sgen"].groupby("bus").Vg.nunique()
     if len(buses := set_points.index[set_points > 1]):
-        yield f"Where generators on one bus differ in Vg, the last one's holds, as in MATPOWER: {listing(buses)}."
+        yield f"Generators differ in Vg, and the last one's holds as in MATPOWER, at bus {listing(buses)}."

@@ -1,80 +1,105 @@
 """A pandapower net as a `Network`: its generators, their limits and their costs."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from eedsim.errors import Faults, InputError
-from eedsim.grid.formats.faults import check_size
+from eedsim.grid.formats.faults import abridged, check_size, cut_off_note, raise_any
 from eedsim.grid.formats.network import Generator, Network
+from eedsim.grid.formats.pandapower_checks import check_net, in_service
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 Table = Literal["ext_grid", "gen", "sgen"]
-Points = tuple[tuple[float, float], ...]
+Row = dict[str, Any]
+
 GENERATOR_TABLES: tuple[Table, ...] = ("ext_grid", "gen", "sgen")
+CONTROLLERS_NOTE = "Controllers are not run: taps and set points stay as the network has them."
 
 
 def describe_net(net: "pandapowerNet", label: str) -> Network:
-    rows = [(table, index, row) for table in GENERATOR_TABLES for index, row in _running(net, table).items()]
+    check_net(net, label)
+    generators = _generators(net, label)
+    unsupplied = _unsupplied_buses(net)
+    return Network(
+        label=label,
+        net=net,
+        generators=tuple(generator for generator in generators if generator.bus not in unsupplied),
+        trafo_model="pi" if net.get("user_pf_options", {}).get("trafo_model") == "pi" else "t",
+        notes=tuple(_notes(net, generators, unsupplied)),
+    )
+
+
+def _generators(net: "pandapowerNet", label: str) -> list[Generator]:
+    rows = [(table, index, row) for table in GENERATOR_TABLES for index, row in _movable(net, table).items()]
     check_size(label, generators=len(rows))
-    polynomials = _cost_rows(net.poly_cost)
-    segments = _cost_rows(net.pwl_cost[net.pwl_cost.power_type == "p"])
+    costs = _costs_by_element(net)
     generators, faults = [], Faults()
     for number, (table, index, row) in enumerate(rows, start=1):
-        place = f"{label}, {table} {index}"
         with faults.gathering():
-            polynomial, piecewise = polynomials.get((table, index), []), segments.get((table, index), [])
-            if len(polynomial) + len(piecewise) > 1:
-                raise InputError(f"{place}: has several costs in poly_cost and pwl_cost. Keep one.")
-            generators.append(
-                Generator(
-                    name=f"G{number}",
-                    table=table,
-                    index=index,
-                    bus=int(row["bus"]),
-                    p_mw=0.0 if table == "ext_grid" else float(row["p_mw"] * row["scaling"]),
-                    p_min_mw=_limit(row.get("min_p_mw")),
-                    p_max_mw=_limit(row.get("max_p_mw")),
-                    cost_polynomial=_polynomial(polynomial[0], place) if polynomial else (),
-                    cost_points=_points(piecewise[0], place) if piecewise else (),
-                )
-            )
-    faults.raise_any()
-    return Network(label, net, tuple(generators), notes=tuple(_notes(net)))
+            place = f"{label}, {table} {index}"
+            generators.append(_generator(f"G{number}", table, index, row, costs[table, index], place))
+    raise_any(abridged(faults))
+    return generators
 
 
-def _running(net: "pandapowerNet", table: Table) -> dict[int, dict[str, Any]]:
+def _movable(net: "pandapowerNet", table: Table) -> dict[int, Row]:
     """The rows that a dispatch may move. An sgen is a given infeed unless it is marked controllable."""
-    rows = net[table]
-    rows = rows[rows.in_service.astype(bool) & rows.bus.map(net.bus.in_service).astype(bool)]
+    rows = in_service(net, table)
     if table == "sgen":
         rows = rows[rows.controllable.isin([True])] if "controllable" in rows else rows.iloc[:0]
     return rows.to_dict("index")
 
 
-def _limit(value: float | None) -> float:
-    return float(value) if value is not None and pd.notna(value) and np.isfinite(value) else np.nan
+def _costs_by_element(net: "pandapowerNet") -> defaultdict[tuple[str, int], list[Row]]:
+    costs = defaultdict(list)
+    for table in (net.poly_cost, net.pwl_cost[net.pwl_cost.power_type == "p"]):
+        for row in table.to_dict("records"):
+            costs[row["et"], row["element"]].append(row)
+    return costs
 
 
-def _cost_rows(costs: pd.DataFrame) -> dict[tuple[str, int], list[dict[str, Any]]]:
-    rows: dict[tuple[str, int], list[dict[str, Any]]] = {}
-    for row in costs.to_dict("records"):
-        rows.setdefault((row["et"], row["element"]), []).append(row)
-    return rows
+def _generator(name: str, table: Table, index: int, row: Row, costs: list[Row], place: str) -> Generator:
+    if len(costs) > 1:
+        raise InputError(f"{place}: has several costs in poly_cost and pwl_cost. Keep one.")
+    is_piecewise = bool(costs) and "power_type" in costs[0]
+    return Generator(
+        name=name,
+        table=table,
+        index=index,
+        bus=int(row["bus"]),
+        p_mw=0.0 if table == "ext_grid" else float(row["p_mw"] * row["scaling"]),
+        p_min_mw=_limit(row.get("min_p_mw")),
+        p_max_mw=_limit(row.get("max_p_mw")),
+        cost_polynomial=_polynomial(costs[0], place) if costs and not is_piecewise else (),
+        cost_points=_points(costs[0], place) if is_piecewise else (),
+    )
 
 
-def _polynomial(cost: dict[str, Any], place: str) -> tuple[float, ...]:
+def _numbers(values: object) -> np.ndarray:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
+def _limit(value: object) -> float:
+    limit = _numbers(value)
+    return limit.item() if limit.size == 1 and np.isfinite(limit) else np.nan
+
+
+def _polynomial(cost: Row, place: str) -> tuple[float, ...]:
     coefficients = _numbers([cost.get(name) for name in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")])
     if not np.isfinite(coefficients).all():
         raise InputError(f"{place}: a coefficient in poly_cost is not a number. Use 0 for a missing term.")
     return tuple(coefficients.tolist())
 
 
-def _points(cost: dict[str, Any], place: str) -> Points:
+def _points(cost: Row, place: str) -> tuple[tuple[float, float], ...]:
     """pandapower gives segments [from MW, to MW, slope], and extends the first through the origin."""
     segments = _numbers(cost.get("points"))
     if segments.ndim == 2 and segments.shape[1] == 3 and np.isfinite(segments).all():
@@ -88,13 +113,18 @@ def _points(cost: dict[str, Any], place: str) -> Points:
     )
 
 
-def _numbers(values: object) -> np.ndarray:
-    try:
-        return np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)
+def _unsupplied_buses(net: "pandapowerNet") -> set[int]:
+    from pandapower.topology import create_nxgraph, unsupplied_buses
+
+    # A dcline carries a set power, so it cannot balance what lies behind it.
+    return {int(bus) for bus in unsupplied_buses(net, mg=create_nxgraph(net, include_dclines=False))}
 
 
-def _notes(net: "pandapowerNet") -> Iterator[str]:
+def _notes(net: "pandapowerNet", generators: list[Generator], unsupplied: set[int]) -> Iterator[str]:
+    if unsupplied:
+        load = in_service(net, "load")
+        load_mw = (load.p_mw * load.scaling)[load.bus.isin(unsupplied)].sum()
+        stranded = [generator.name for generator in generators if generator.bus in unsupplied]
+        yield cut_off_note(sorted(unsupplied), load_mw, stranded)
     if len(net.get("controller", ())):
-        yield "Controllers are not run: taps and set points stay as the network has them."
+        yield CONTROLLERS_NOTE

@@ -12,6 +12,7 @@ from eedsim.grid.formats.matlab_text import read_m
 from eedsim.grid.formats.matpower_case import Fields, checked_case
 from eedsim.grid.formats.matpower_roles import assign_roles
 from eedsim.grid.formats.network import Network
+from eedsim.grid.formats.pandapower_json import read_json, write_json
 from eedsim.grid.formats.pandapower_net import describe_net
 from eedsim.grid.formats.quiet import quiet
 from eedsim.limits import MAX_NETWORK_BYTES
@@ -38,10 +39,8 @@ def load_network(source: "Path | str | pandapowerNet") -> Network:
 
 def network_to_json(net: "pandapowerNet") -> str:
     """The text of a .json file from which `load_network` reads the same network."""
-    import pandapower
-
     with quiet():
-        return pandapower.to_json(net)
+        return write_json(net, IN_MEMORY)
 
 
 def _copy_of(net: object) -> "pandapowerNet":
@@ -66,6 +65,8 @@ def _load_file(path: Path) -> Network:
         raise InputError(f"{label}: the file is empty. Save or copy it again.")
     if suffix == ".mat":
         return _from_matpower(read_mat(data, label), label)
+    if suffix == ".json":
+        return read_json(_decode(data), label)
     return _from_matpower(read_m(_decode(data), label), label)
 
 
@@ -75,7 +76,7 @@ def _read(path: Path) -> bytes:
             raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}. {CHOICES}")
         if (size := path.stat().st_size) > MAX_NETWORK_BYTES:
             raise InputError(
-                f"{path.name}: {size / 1e6:,.1f} MB is more than the limit of {MAX_NETWORK_BYTES / 1e6:g} MB. "
+                f"{path.name}: {size / 1e6:,.1f} MB is over the limit of {MAX_NETWORK_BYTES / 1e6:g} MB. "
                 "Save the network without results and time series, or reduce it."
             )
         return path.read_bytes()
