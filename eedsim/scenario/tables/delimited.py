@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from eedsim.errors import InputError
 from eedsim.scenario.tables.sheet import Sheet, filled_rows
 
+MAX_COLUMNS = 16_384  # as in Excel
+
 # The comma comes last, so that a file of one column keeps its decimal commas.
 _SEPARATORS = (";", "\t", ",")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
@@ -37,7 +39,9 @@ def _records(text: str, label: str, separator: str) -> Iterator[tuple[int, list[
                 return
             if record and record[-1].endswith(end):
                 break
-            if not (line == 1 and _DECLARATION.match(text)):
+            if len(record) > MAX_COLUMNS:
+                raise InputError(f"{label}, row {line}: there are over {MAX_COLUMNS:,} columns, the limit.")
+            if record and not (line == 1 and _DECLARATION.match(text)):
                 yield line, record
             line = reader.line_num + 1
     except csv.Error:

@@ -24,6 +24,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_FULL_PRECISION = re.compile(r"-?\d+\.\d{4,}")
 
 
 def decimal_mark(cells: Iterable[Cell], separator: str) -> str | None:
@@ -78,6 +79,8 @@ def _parsed(text: str, decimal: str | None) -> float:
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that can make sense of the text."""
+    if _FULL_PRECISION.fullmatch(text):  # a shortcut for the bulk of any large table
+        return {".": float(text)}
     text = text.translate(PLAIN_SIGNS).removeprefix("'")
     return {
         mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))

@@ -24,6 +24,7 @@ Source: TypeAlias = "Path | pd.DataFrame"
 
 HEADER_WITHIN_ROWS = 50
 
+_SAMPLE_CHARACTERS = 500_000
 _ZIP = b"PK\x03\x04"
 _PARQUET = b"PAR1"
 _LEGACY_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -89,15 +90,16 @@ def _sheet(source: Source, kind: Kind) -> Sheet:
 
 def _separator(text: str, kind: Kind) -> str:
     """The one that reveals the most columns or, failing that, splits the first rows into the most cells."""
+    start = text[:_SAMPLE_CHARACTERS]
 
     def merit(separator: str) -> tuple[int, int]:
         # Quotes can be unbalanced under a wrong separator. Under the right one, the full reading reports it.
-        for sample in (text, text.replace('"', "")):
+        for sample in (start, start.replace('"', "")):
             with suppress(InputError):
                 head = delimited.split(sample, "", separator, HEADER_WITHIN_ROWS)
                 likeness = kind.likeness(head)
                 return likeness, 0 if likeness else sum(len(row.cells) for row in head.rows)
-        return 0, 0
+        return 0, delimited.MAX_COLUMNS  # too wide or too long, which the full reading reports
 
     return max(delimited.separators(text), key=merit)
 

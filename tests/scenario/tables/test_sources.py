@@ -75,6 +75,7 @@ def test_an_unknown_code_page_matters_only_in_names(text_file):
         (GERMAN.replace('"', ""), "put quotes around any cell that contains ';'"),
         ('p_min_mw,p_max_mw,comment\n1,2,"old\n3,4,new\n', "row 2: a quote .* is never closed"),
         ('p_min_mw,p_max_mw,comment\n1,2,"' + "x" * csv.field_size_limit() * 2, "row 2: a cell is too long"),
+        ("1," * 20_000, "over 16,384 columns"),
         ("p_min_mw;p_max_mw\n10;1.200\n", "could mean 1.2 or 1200"),
         ("p_min_mw,p_max_mw,P_MAX_MW\n1,2,3\n", "p_max_mw appears twice"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls workbook"),
