@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eedsim.errors import InputError
-from eedsim.grid.formats.faults import abridged, excerpt, raise_any
+from eedsim.grid.formats.faults import abridged, check_size, excerpt, raise_any
 from eedsim.grid.formats.matpower_case import FIELDS, Fields
 
 CONTINUED = "\v"  # stands for "...": a space to the reader, a line break to the line count
@@ -31,6 +31,8 @@ BRACKET = re.compile(r"[][(){}]")
 BRACKET_OR_END = re.compile(r"[][(){};,\n]")
 HEADER = re.compile(r"function\b\s*(?:\[?\s*(?P<output>\w+)\s*\]?\s*=)?")
 ASSIGNMENT = re.compile(r"(?P<target>[A-Za-z][\w.]*)\s*(?P<part>[({][^=]*)?=(?!=)\s*(?P<value>.*)", re.DOTALL)
+TABLE = re.compile(r"\[[^][]*\]|\{[^{}]*\}")
+ROW = re.compile(r"[^][{};\s][^;\n]*")
 HARMLESS = re.compile(
     r"end|endfunction|define_constants|clc|\[[\w\s,~]*\]\s*=\s*idx_\w+|\w+\s*=\s*struct(\(\))?"
 )
@@ -66,6 +68,8 @@ def read_m(text: str, label: str) -> Fields:
         if assignment is None or _may_change_tables(assignment, prefix):
             programming.append(statement)
         elif (name := _field_name(assignment, prefix)) in FIELDS:
+            if name == "bus":  # counting rows is far quicker than reading them
+                check_size(label, buses=sum(1 for _ in ROW.finditer(assignment["value"])))
             fields[name], table_faults = _matrix(assignment, statement.line, label)
             faults += table_faults
     raise_any([*_programming_faults(programming, label), *abridged(faults)])
@@ -143,7 +147,7 @@ def _field_name(assignment: re.Match[str], prefix: str) -> str | None:
 def _may_change_tables(assignment: re.Match[str], prefix: str) -> bool:
     value = assignment["value"]
     if _field_name(assignment, prefix) in FIELDS:
-        is_written_out = re.fullmatch(r"\[[^][]*\]", value) or _number(value) is not None
+        is_written_out = TABLE.fullmatch(value) or _number(value) is not None
         return bool(assignment["part"]) or not is_written_out
     is_whole_case = assignment["target"].rstrip(".") == prefix.rstrip(".")
     return is_whole_case or bool(RUNS_CODE.search(value))
@@ -162,7 +166,7 @@ def _matrix(assignment: re.Match[str], first_line: int, label: str) -> tuple[np.
     """The assigned numbers as a (rows, columns) array, and the faults of the rows left out of it."""
     first_line += _line_breaks(assignment.string[: assignment.start("value")])
     value = assignment["value"]
-    rows = list(_rows(value[1:-1], first_line)) if value.startswith("[") else [(first_line, [value])]
+    rows = list(_rows(value[1:-1], first_line)) if value[0] in "[{" else [(first_line, [value])]
     width = int(np.bincount([len(cells) for _, cells in rows], minlength=1).argmax())
     numbers, faults = [], []
     for line, cells in rows:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eedsim.grid.formats.faults import MAX_BUS_NUMBER, abridged, check_size, listing, raise_any
+from eedsim.grid.formats.json_screen import UNUSED_TABLES
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -46,7 +47,7 @@ POSITIVE = {
     "trafo3w": tuple(name.format(winding) for name in ("sn_{}_mva", "vn_{}_kv") for winding in WINDINGS),
 }
 OTHER_COLUMNS = {
-    "gen": ("in_service", "slack"),
+    "gen": ("slack",),
     "switch": ("element", "et", "closed"),
     "poly_cost": ("element", "et"),
     "pwl_cost": ("element", "et", "power_type"),
@@ -56,11 +57,12 @@ SERIES_IMPEDANCE = {
     "impedance": ("rft_pu", "xft_pu"),
     "trafo": ("vk_percent",),
 }
+FLAGS = ("in_service", "closed", "slack")
 SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 def check_net(net: "pandapowerNet", label: str) -> None:
-    raise_any(_structure_faults(net, label))
+    raise_any([*_structure_faults(net, label), *_setting_faults(net, label)])
     check_size(label, buses=len(net.bus))
     raise_any([*_value_faults(net, label), *_reference_faults(net, label), *_slack_faults(net, label)])
 
@@ -74,16 +76,35 @@ def in_service(net: "pandapowerNet", table: str) -> pd.DataFrame:
 
 
 def _structure_faults(net: "pandapowerNet", label: str) -> Iterator[str]:
-    for table in ("bus", *BUS_COLUMNS, "poly_cost", "pwl_cost"):
-        rows = net.get(table)
-        needed = [name for columns in (BUS_COLUMNS, FINITE, POSITIVE) for name in columns.get(table, ())]
-        needed += OTHER_COLUMNS.get(table, ("in_service",))
-        if not isinstance(rows, pd.DataFrame):
-            yield f"{label}: the {table} table is missing. Start from pandapower.create_empty_network."
-        elif missing := [name for name in needed if name not in rows]:
-            yield f"{label}: the {table} table lacks {listing(missing)}. Add that, or run convert_format."
-        elif len(rows) and not (rows.index.is_unique and rows.index.dtype.kind in "iu"):
-            yield f"{label}: the {table} table's index is not of distinct whole numbers. Renumber its rows."
+    from pandapower.network_structure import get_structure_dict
+
+    for table, columns in get_structure_dict().items():
+        if not isinstance(columns, dict) or table.startswith("_") or table in UNUSED_TABLES:
+            continue
+        if isinstance(rows := net.get(table), pd.DataFrame):
+            yield from _table_faults(rows, table, label)
+        else:
+            yield f"{label}: the {table} table is missing. Add it with pandapower.convert_format."
+
+
+def _table_faults(rows: pd.DataFrame, table: str, label: str) -> Iterator[str]:
+    needed = [
+        name for group in (BUS_COLUMNS, FINITE, POSITIVE, OTHER_COLUMNS) for name in group.get(table, ())
+    ]
+    if table in FINITE | POSITIVE:
+        needed.append("in_service")
+    if missing := [name for name in needed if name not in rows]:
+        yield f"{label}: the {table} table lacks {listing(missing)}. Add that, or run convert_format."
+    if needed and len(rows) and not (rows.index.is_unique and rows.index.dtype.kind in "iu"):
+        yield f"{label}: the {table} table's index is not of distinct whole numbers. Renumber its rows."
+    for name in rows.columns.intersection(FLAGS):
+        wrong = ~rows[name].isin([True, False])
+        yield from _row_faults(f"{label}, {table}", rows[name], wrong, ". Use True or False.")
+
+
+def _setting_faults(net: "pandapowerNet", label: str) -> Iterator[str]:
+    if not isinstance(net.get("user_pf_options"), dict):
+        yield f"{label}: user_pf_options is not a dict. Set it to {{}}."
     for name in ("sn_mva", "f_hz"):
         if not (isinstance(value := net.get(name), Real) and 0 < float(value) < np.inf):
             yield f"{label}: {name} is {value}. Give a positive number."

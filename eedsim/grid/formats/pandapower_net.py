@@ -29,7 +29,7 @@ def describe_net(net: "pandapowerNet", label: str) -> Network:
         label=label,
         net=net,
         generators=tuple(generator for generator in generators if generator.bus not in unsupplied),
-        trafo_model="pi" if net.get("user_pf_options", {}).get("trafo_model") == "pi" else "t",
+        trafo_model="pi" if net.user_pf_options.get("trafo_model") == "pi" else "t",
         notes=tuple(_notes(net, generators, unsupplied)),
     )
 

@@ -10,6 +10,7 @@ from eedsim.grid.formats.matlab_text import read_m
 SPELLINGS = {
     "commas": lambda text: text.replace("\t", ", "),
     "rows without semicolons": lambda text: text.replace(";\n", "\n"),
+    "braces": lambda text: text.replace("[", "{").replace("]", "}"),
     "rows on one line": lambda text: text.replace(";\n", "; "),
     "continuation lines": lambda text: text.replace("\t110\t", " ... it's [kV\n 110 "),
     "old Mac line ends": lambda text: text.replace("\n", " % note\r"),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eedsim.limits import MAX_UNITS
+from eedsim.limits import MAX_BUSES, MAX_UNITS
 
 
 @pytest.mark.parametrize(
@@ -65,3 +65,9 @@ def test_a_case_without_a_running_generator_is_refused(case, refusal):
 def test_too_many_generators_are_refused(case, refusal):
     case.rows["gen"] = [{"bus": 1}] * (MAX_UNITS + 1)
     assert f"more than the limit of {MAX_UNITS:,}" in refusal(case.text())
+
+
+def test_too_many_buses_are_refused_before_their_rows_are_read(refusal):
+    assert f"{MAX_BUSES + 1:,} buses are more than" in refusal(
+        "mpc.bus = [" + "x;\n" * (MAX_BUSES + 1) + "];"
+    )

@@ -109,8 +109,11 @@ def test_a_fault_is_named_with_its_element(net, table, index, values, message):
         load_network(net)
 
 
-def test_a_missing_column_and_a_repeated_index_are_told_at_once(net):
+def test_faults_in_the_tables_structure_are_told_at_once(net):
+    net.gen["slack"] = "no"
     net.load = net.load.drop(columns="q_mvar")
     net.line.index = [0, 0]
-    with pytest.raises(InputError, match=r"(?s)load table lacks q_mvar.*line table's index"):
+    with pytest.raises(
+        InputError, match=r"(?s)load table lacks q_mvar.*gen 7: slack is no.*line table's index"
+    ):
         load_network(net)
