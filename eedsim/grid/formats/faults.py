@@ -35,9 +35,7 @@ def excerpt(text: str) -> str:
 
 def cut_off_note(buses: Iterable[int], load_mw: float, generators: Sequence[str]) -> str:
     stranded = f" and generators {listing(generators)}" if generators else ""
-    return (
-        f"Buses cut off from the slack are left out, with {load_mw:g} MW of load{stranded}: {listing(buses)}."
-    )
+    return f"Buses cut off from the slack are left out, with {load_mw:g} MW of load{stranded}: {listing(buses)}."
 
 
 def check_size(label: str, *, buses: int = 0, generators: int = 0) -> None:

@@ -54,9 +54,7 @@ def _parse_net(text: str, label: str) -> dict[str, Any]:
     try:
         root = json.loads(text)
     except ValueError as error:
-        raise InputError(
-            f"{label}: not valid JSON ({error}). Save it again with pandapower.to_json."
-        ) from None
+        raise InputError(f"{label}: not valid JSON ({error}). Save it again with pandapower.to_json.") from None
     content = root.get("_object") if _kind(root) == NET else None
     if isinstance(content, str):  # as early versions of pandapower 2 wrote it
         content = _parse_nested(content)

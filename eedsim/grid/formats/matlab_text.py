@@ -33,9 +33,7 @@ HEADER = re.compile(r"function\b\s*(?:\[?\s*(?P<output>\w+)\s*\]?\s*=)?")
 ASSIGNMENT = re.compile(r"(?P<target>[A-Za-z][\w.]*)\s*(?P<part>[({][^=]*)?=(?!=)\s*(?P<value>.*)", re.DOTALL)
 TABLE = re.compile(r"\[[^][]*\]|\{[^{}]*\}")
 ROW = re.compile(r"[^][{};\s][^;\n]*")
-HARMLESS = re.compile(
-    r"end|endfunction|define_constants|clc|\[[\w\s,~]*\]\s*=\s*idx_\w+|\w+\s*=\s*struct(\(\))?"
-)
+HARMLESS = re.compile(r"end|endfunction|define_constants|clc|\[[\w\s,~]*\]\s*=\s*idx_\w+|\w+\s*=\s*struct(\(\))?")
 RUNS_CODE = re.compile(r"\b(eval|evalc|evalin|assignin)\b")
 OPERATORS = {
     ast.Add: operator.add,

@@ -46,8 +46,7 @@ def _reference_buses(case: Case, running: pd.DataFrame) -> pd.Index:
     if (types == PV).any():
         return types.index[types == PV][:1]
     raise InputError(
-        f"{case.label}: no generator can balance the network. "
-        "Give type 3 to a bus whose generator is in service."
+        f"{case.label}: no generator can balance the network. Give type 3 to a bus whose generator is in service."
     )
 
 

@@ -88,9 +88,7 @@ def _structure_faults(net: "pandapowerNet", label: str) -> Iterator[str]:
 
 
 def _table_faults(rows: pd.DataFrame, table: str, label: str) -> Iterator[str]:
-    needed = [
-        name for group in (BUS_COLUMNS, FINITE, POSITIVE, OTHER_COLUMNS) for name in group.get(table, ())
-    ]
+    needed = [name for group in (BUS_COLUMNS, FINITE, POSITIVE, OTHER_COLUMNS) for name in group.get(table, ())]
     if table in FINITE | POSITIVE:
         needed.append("in_service")
     if missing := [name for name in needed if name not in rows]:
@@ -107,12 +105,12 @@ def _setting_faults(net: "pandapowerNet", label: str) -> Iterator[str]:
         yield f"{label}: user_pf_options is not a dict. Set it to {{}}."
     for name in ("sn_mva", "f_hz"):
         if not (isinstance(value := net.get(name), Real) and 0 < float(value) < np.inf):
-            yield f"{label}: {name} is {value}. Give a positive number."
+            yield f"{label}: {name} is {value!r}. Give a positive number."
 
 
 def _row_faults(place: str, values: pd.Series, wrong: pd.Series, complaint: str) -> list[str]:
     return abridged(
-        [f"{place} {index}: {values.name} is {value}{complaint}" for index, value in values[wrong].items()]
+        [f"{place} {index}: {values.name} is {value!r}{complaint}" for index, value in values[wrong].items()]
     )
 
 
@@ -129,14 +127,10 @@ def _value_faults(net: "pandapowerNet", label: str) -> Iterator[str]:
         for name in FINITE.get(table, ()):
             yield from _row_faults(place, rows[name], _numbers(rows[name]).isna(), ". Give a finite number.")
         for name in POSITIVE.get(table, ()):
-            yield from _row_faults(
-                place, rows[name], ~(_numbers(rows[name]) > 0), ". Give a positive number."
-            )
+            yield from _row_faults(place, rows[name], ~(_numbers(rows[name]) > 0), ". Give a positive number.")
         if series := list(SERIES_IMPEDANCE.get(table, ())):
             complaint = ", so it has no impedance. Give it one, or use a bus-bus switch."
-            yield from _row_faults(
-                place, rows[series[-1]], (rows[series] == 0).all(axis="columns"), complaint
-            )
+            yield from _row_faults(place, rows[series[-1]], (rows[series] == 0).all(axis="columns"), complaint)
 
 
 def _reference_faults(net: "pandapowerNet", label: str) -> Iterator[str]:

@@ -81,9 +81,7 @@ def _read(path: Path) -> bytes:
             )
         return path.read_bytes()
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from error
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from error
 
 
 def _decode(data: bytes) -> str:

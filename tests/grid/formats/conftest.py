@@ -34,9 +34,7 @@ class SmallCase:
         return self
 
     def tables(self):
-        tables = {
-            name: pd.DataFrame([DEFAULTS[name] | row for row in rows]) for name, rows in self.rows.items()
-        }
+        tables = {name: pd.DataFrame([DEFAULTS[name] | row for row in rows]) for name, rows in self.rows.items()}
         costs = {"gencost": np.array(self.gencost, dtype=float)} if self.gencost else {}
         return {name: table.to_numpy(dtype=float) for name, table in tables.items()} | costs
 

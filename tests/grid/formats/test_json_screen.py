@@ -29,9 +29,7 @@ HIDING_PLACES = {
     "under escaped keys": lambda thing: json.dumps(net(extra=thing)).replace("_module", "\\u005fmodule"),
     "as the net's content": lambda thing: json.dumps(net(**thing)),
     "in a characteristic": lambda thing: json.dumps(
-        net(
-            extra=signed("pandapower.control.util.characteristic", "Characteristic", json.dumps({"x": thing}))
-        )
+        net(extra=signed("pandapower.control.util.characteristic", "Characteristic", json.dumps({"x": thing})))
     ),
 }
 
@@ -40,9 +38,7 @@ HIDING_PLACES = {
 def test_a_module_that_the_file_names_is_never_imported(refusal, tmp_path, monkeypatch, hide):
     (tmp_path / "planted.py").write_text("class Thing: pass")
     monkeypatch.syspath_prepend(tmp_path)
-    assert "names the Python object planted.Thing" in refusal(
-        hide(signed("planted", "Thing", "{}")), "net.json"
-    )
+    assert "names the Python object planted.Thing" in refusal(hide(signed("planted", "Thing", "{}")), "net.json")
     assert "planted" not in sys.modules
 
 

@@ -57,9 +57,7 @@ def test_missing_empty_and_narrow_tables_are_named(refusal):
 
 
 def test_a_case_without_a_running_generator_is_refused(case, refusal):
-    assert "no generator can balance" in refusal(
-        case.change("gen", 1, status=0).change("gen", 2, status=0).text()
-    )
+    assert "no generator can balance" in refusal(case.change("gen", 1, status=0).change("gen", 2, status=0).text())
 
 
 def test_too_many_generators_are_refused(case, refusal):
@@ -68,6 +66,4 @@ def test_too_many_generators_are_refused(case, refusal):
 
 
 def test_too_many_buses_are_refused_before_their_rows_are_read(refusal):
-    assert f"{MAX_BUSES + 1:,} buses are more than" in refusal(
-        "mpc.bus = [" + "x;\n" * (MAX_BUSES + 1) + "];"
-    )
+    assert f"{MAX_BUSES + 1:,} buses are more than" in refusal("mpc.bus = [" + "x;\n" * (MAX_BUSES + 1) + "];")

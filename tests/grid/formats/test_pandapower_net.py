@@ -113,7 +113,5 @@ def test_faults_in_the_tables_structure_are_told_at_once(net):
     net.gen["slack"] = "no"
     net.load = net.load.drop(columns="q_mvar")
     net.line.index = [0, 0]
-    with pytest.raises(
-        InputError, match=r"(?s)load table lacks q_mvar.*gen 7: slack is no.*line table's index"
-    ):
+    with pytest.raises(InputError, match=r"(?s)load table lacks q_mvar.*gen 7: slack is 'no'.*line table's index"):
         load_network(net)
