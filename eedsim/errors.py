@@ -39,8 +39,6 @@ class Faults(list[str]):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest right one, or else the choice."""
     names = list(known)
-    if nearest := difflib.get_close_matches(word.lower(), names, n=1) or difflib.get_close_matches(
-        word, names, n=1
-    ):
+    if nearest := difflib.get_close_matches(word.lower(), names, n=1) or difflib.get_close_matches(word, names, n=1):
         return f"Did you mean '{nearest[0]}'?"
     return f"Use one of: {', '.join(names[:30])}{', …' if len(names) > 30 else ''}."

@@ -1,0 +1,1 @@
+"""Units, curves, operating ranges and sampling. NumPy and SciPy only."""
