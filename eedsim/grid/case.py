@@ -1,0 +1,81 @@
+"""A network as one study uses it: loads scaled, dead islands dropped, and its units known."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eedsim.grid.formats import Generator, Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Case:
+    network: Network
+    units: tuple[Generator, ...]  # in the fleet's order
+
+    @property
+    def loads(self) -> "pd.DataFrame":
+        return running(self.network, "load")
+
+    @property
+    def sgens(self) -> "pd.DataFrame":
+        """The static generators that are not units: wind, solar and the like."""
+        return running(self.network, "sgen").drop(self._claimed("sgen"))
+
+    @property
+    def demands_mva(self) -> np.ndarray:
+        """Complex consumption of the loads, then of the static generators (negative)."""
+        return np.concatenate([_complex_power(self.loads), -_complex_power(self.sgens)])
+
+    @property
+    def fixed_mw(self) -> float:
+        """The net consumption of everything else: storage, wards, and generators that are not units."""
+        others = running(self.network, "gen").drop(self._claimed("gen"))
+        wards = sum(running(self.network, table)[["ps_mw", "pz_mw"]].to_numpy().sum() for table in ("ward", "xward"))
+        return float(wards + total_mw(running(self.network, "storage")) - total_mw(others))
+
+    def _claimed(self, table: str) -> list[int]:
+        return [unit.index for unit in self.units if unit.table == table]
+
+
+def running(network: Network, table: str) -> "pd.DataFrame":
+    """The rows of an element table that are in service, on a bus in service."""
+    net = network.net
+    rows = net[table]
+    return rows[rows.in_service.to_numpy(bool) & net.bus.in_service.loc[rows.bus].to_numpy(bool)]
+
+
+def total_mw(rows: "pd.DataFrame") -> float:
+    return float((rows.p_mw * rows.scaling).sum())
+
+
+def is_reference(network: Network, generator: Generator) -> bool:
+    """Whether the load flow, not a set point, decides this generator's output."""
+    return generator.table == "ext_grid" or (generator.table == "gen" and network.net.gen.slack[generator.index])
+
+
+def energised(network: Network) -> Network:
+    """A copy without the buses that no reference bus reaches, which pandapower would leave out too."""
+    from pandapower.topology import create_nxgraph, unsupplied_buses
+
+    net = copy.deepcopy(network.net)
+    dead = sorted(unsupplied_buses(net, mg=create_nxgraph(net, include_dclines=False)))
+    net.bus.loc[dead, "in_service"] = False
+    generators = tuple(generator for generator in network.generators if net.bus.in_service[generator.bus])
+    listed = ", ".join(map(str, dead[:10])) + (", …" if len(dead) > 10 else "")
+    notes = (f"Buses that no slack supplies are left out: {listed}.",) if dead else ()
+    return replace(network, net=net, generators=generators, notes=network.notes + notes)
+
+
+def with_loads_scaled(network: Network, factor: float) -> Network:
+    net = copy.deepcopy(network.net)
+    net.load["scaling"] = net.load.scaling * factor
+    return replace(network, net=net)
+
+
+def _complex_power(rows: "pd.DataFrame") -> np.ndarray:
+    return (rows.p_mw.to_numpy(float) + 1j * rows.q_mvar.to_numpy(float)) * rows.scaling.to_numpy(float)

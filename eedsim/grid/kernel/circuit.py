@@ -1,0 +1,142 @@
+"""The plain arrays on which the kernel works, all in per unit.
+
+Buses are numbered in elimination order, with the reference buses last and the slack's bus last
+of all. A complex quantity at bus i takes rows 2i and 2i + 1; a 2 × 2 block in slot s takes rows
+4s to 4s + 3.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from eedsim.grid.kernel.lanes import empty_rows
+
+INDEX = np.uint32  # unsigned, so that numba emits no test for negative indices
+
+
+class Circuit(NamedTuple):
+    """The admittance matrix by rows, and the pattern of its Jacobian's block LU factors."""
+
+    y_start: np.ndarray  # (buses + 1,)
+    y_bus: np.ndarray  # (entries,)
+    y_g: np.ndarray
+    y_b: np.ndarray
+    y_slot: np.ndarray  # (entries,): where each entry's block lies in the factors
+    row_start: np.ndarray  # (buses + 1,): a row's slots hold L, then the pivot, then U
+    pivot: np.ndarray  # (buses,)
+    column: np.ndarray  # (slots,)
+    references: int  # how many buses have a fixed angle
+    is_pq: np.ndarray  # (buses,): 1 where the reactive power is given, else 0
+    start: np.ndarray  # (2·buses,): the voltages of a solved point
+    shunt_g: np.ndarray  # (buses,): conductances whose draw is load, not loss
+
+
+class Injections(NamedTuple):
+    """Where power enters. Demands are the loads and static generators that may be drawn."""
+
+    base_mva: float
+    fixed: np.ndarray  # (2·buses,): everything but the units and the demands
+    unit_bus: np.ndarray  # (units,)
+    unit_floats: np.ndarray  # (units,): True for a further external grid
+    slack: int
+    slack_only: np.ndarray  # (units,): the shares in the nominal case
+    share: np.ndarray  # (units,): the shares in an instance
+    demand_bus: np.ndarray  # (demands,)
+    demand_p: np.ndarray
+    demand_q: np.ndarray
+    switch_bus: np.ndarray  # PV buses that turn PQ beyond their reactive limits
+    switch_low: np.ndarray
+    switch_high: np.ndarray
+
+
+class Meters(NamedTuple):
+    """What to measure besides outputs and losses. Branch k has the ends 2k and 2k + 1."""
+
+    end_bus: np.ndarray  # (ends, 2): the end's own bus, and the far one
+    end_y: np.ndarray  # (ends, 4): g and b towards each of the two, over the branch's rating
+    loaded: int  # the first so many branches report their loading; the rest add up to `security`
+    voltage_bus: np.ndarray
+    reactive_bus: np.ndarray
+
+
+class Workspace(NamedTuple):
+    """Scratch arrays, (rows, WIDTH) unless noted."""
+
+    output: np.ndarray  # (units): the scheduled outputs in MW
+    target: np.ndarray  # (2·buses): the injections to be met
+    voltage: np.ndarray  # (2·buses)
+    residual: np.ndarray  # (2·buses)
+    surplus: np.ndarray  # (buses): what a reference bus supplies beyond its target
+    is_pq: np.ndarray  # (buses)
+    factors: np.ndarray  # (4·slots)
+    shift: np.ndarray  # (2·buses): the shares, after forward substitution
+    nominal_voltage: np.ndarray
+    nominal_factors: np.ndarray
+    chord_factors: np.ndarray  # (4·slots,): one lane of nominal_factors
+    chord_shift: np.ndarray  # (2·buses,)
+    chord_voltage: np.ndarray  # (2·buses,)
+    slot_of: np.ndarray  # (buses,)
+
+
+def workspace(circuit: Circuit, units: int) -> Workspace:
+    buses, blocks = len(circuit.pivot), 4 * len(circuit.column)
+    sizes = (units, 2 * buses, 2 * buses, 2 * buses, buses, buses, blocks, 2 * buses, 2 * buses, blocks)
+    scalars = (np.empty(blocks), np.empty(2 * buses), np.empty(2 * buses), np.empty(buses, INDEX))
+    return Workspace._make((*(empty_rows(size) for size in sizes), *scalars))
+
+
+def elimination_order(admittance: sparse.csr_matrix, references: np.ndarray) -> np.ndarray:
+    """The buses by minimum degree, which keeps the factors sparse, followed by `references`."""
+    others = np.setdiff1d(np.arange(admittance.shape[0]), references)
+    linked = (abs(admittance[others][:, others]) > 0).astype(float)
+    dominant = (linked + linked.T + 2 * len(others) * sparse.identity(len(others))).tocsc()
+    position = splu(dominant, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c
+    return np.concatenate([others[np.argsort(position)], references])
+
+
+def build_circuit(
+    admittance: sparse.csr_matrix, references: int, is_pq: np.ndarray, voltage: np.ndarray, shunt_g: np.ndarray
+) -> Circuit:
+    """All arguments are in elimination order."""
+    admittance = admittance.tocsr()
+    admittance.eliminate_zeros()
+    rows = _filled_rows(admittance)
+    row_start = np.cumsum([0, *map(len, rows)])
+    column = np.concatenate(rows)
+    slot = sparse.csr_matrix((np.arange(len(column)), column, row_start))
+    entries = admittance.tocoo()
+    return Circuit(
+        y_start=admittance.indptr.astype(INDEX),
+        y_bus=admittance.indices.astype(INDEX),
+        y_g=admittance.data.real.copy(),
+        y_b=admittance.data.imag.copy(),
+        y_slot=np.asarray(slot[entries.row, entries.col]).ravel().astype(INDEX),
+        row_start=row_start.astype(INDEX),
+        pivot=slot.diagonal().astype(INDEX),
+        column=column.astype(INDEX),
+        references=references,
+        is_pq=is_pq.astype(float),
+        start=interleaved(voltage),
+        shunt_g=shunt_g.astype(float),
+    )
+
+
+def interleaved(values: np.ndarray) -> np.ndarray:
+    """Complex values as real and imaginary parts in turn."""
+    return np.ascontiguousarray(values, dtype=complex).view(float)
+
+
+def _filled_rows(admittance: sparse.csr_matrix) -> list[list[int]]:
+    """The columns of each row of L + U: eliminating a bus links all its later neighbours."""
+    upper = sparse.triu(abs(admittance) + abs(admittance).T, k=1).tolil()
+    later = [set(row) for row in upper.rows]
+    earlier: list[list[int]] = [[] for _ in later]
+    for bus, neighbours in enumerate(later):
+        if neighbours:
+            parent = min(neighbours)
+            later[parent] |= neighbours - {parent}
+        for neighbour in neighbours:
+            earlier[neighbour].append(bus)
+    return [[*earlier[bus], bus, *sorted(later[bus])] for bus in range(len(later))]

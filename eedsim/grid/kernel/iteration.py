@@ -1,0 +1,141 @@
+"""Solving  V·conj(Y·V) = target + share·δ  for the voltages V and the imbalance δ.
+
+A mask holds 1 in the lanes that still need solving. Every change is made under it, so a lane that
+has converged keeps its answer exactly, however long the others take.
+"""
+
+import numpy as np
+
+from eedsim.grid.kernel.circuit import Circuit, Injections, Workspace
+from eedsim.grid.kernel.jacobian import assemble, backward, factorise, forward
+from eedsim.grid.kernel.lanes import Lanes, any_above, compiled, if_above, load, magnitude, spread, store
+
+TOLERANCE = 1e-8  # on the largest mismatch, in per unit: pandapower's default
+NEWTON_STEPS = 30
+
+
+@compiled
+def power(circuit: Circuit, voltage: np.ndarray, bus: int) -> tuple[Lanes, Lanes]:
+    """P and Q that flow into the network at a bus: Vᵢ·conj(Σⱼ Yᵢⱼ·Vⱼ)."""
+    real, imaginary = spread(0.0), spread(0.0)
+    for entry in range(circuit.y_start[bus], circuit.y_start[bus + 1]):
+        far, g, b = circuit.y_bus[entry], circuit.y_g[entry], circuit.y_b[entry]
+        e, f = load(voltage, 2 * far), load(voltage, 2 * far + 1)
+        real, imaginary = real + g * e - b * f, imaginary + g * f + b * e
+    e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
+    return e * real + f * imaginary, f * real - e * imaginary
+
+
+@compiled
+def _mismatch(circuit: Circuit, work: Workspace, is_pq: np.ndarray) -> Lanes:
+    """Fill the residual, and return its largest entry among the equations that must hold."""
+    worst = spread(0.0)
+    for bus in range(len(circuit.pivot)):
+        p, q = power(circuit, work.voltage, bus)
+        p, q = load(work.target, 2 * bus) - p, (load(work.target, 2 * bus + 1) - q) * load(is_pq, bus)
+        store(work.residual, 2 * bus, p)
+        store(work.residual, 2 * bus + 1, q)
+        if bus < len(circuit.pivot) - circuit.references:
+            size = if_above(magnitude(p), magnitude(q), magnitude(p), magnitude(q))
+            worst = if_above(size, worst, size, worst)
+    return worst
+
+
+@compiled
+def _move(circuit: Circuit, work: Workspace, mask: Lanes) -> None:
+    """V ← V·(1 + Δln v)·e^(jΔθ). The rotation is a Padé fraction: of modulus 1, and free of sines."""
+    for bus in range(len(circuit.pivot) - circuit.references):
+        angle = if_above(mask, 0.0, load(work.residual, 2 * bus), 0.0)
+        growth = if_above(mask, 0.0, load(work.residual, 2 * bus + 1), 0.0)
+        x, y = 1.0 - angle * angle * (1 / 12), 0.5 * angle
+        scale = (1.0 + growth) / (x * x + y * y)
+        cosine, sine = (x * x - y * y) * scale, x * angle * scale
+        e, f = load(work.voltage, 2 * bus), load(work.voltage, 2 * bus + 1)
+        store(work.voltage, 2 * bus, e * cosine - f * sine)
+        store(work.voltage, 2 * bus + 1, f * cosine + e * sine)
+
+
+@compiled
+def _rebalance(injections: Injections, share: np.ndarray, work: Workspace, step: Lanes) -> None:
+    for unit in range(len(share)):
+        if share[unit] > 0:
+            row = 2 * injections.unit_bus[unit]
+            store(work.target, row, load(work.target, row) + share[unit] * step)
+            store(work.output, unit, load(work.output, unit) + share[unit] * injections.base_mva * step)
+
+
+@compiled
+def advance(
+    circuit: Circuit,
+    injections: Injections,
+    share: np.ndarray,
+    factors: np.ndarray,
+    shift: np.ndarray,
+    is_pq: np.ndarray,
+    work: Workspace,
+    mask: Lanes,
+) -> Lanes:
+    """One step with the given factors. Returns the mask of the lanes that had not yet converged.
+
+    Forward substitution leaves in a reference bus's row what that bus must supply once all other
+    mismatches are gone. That gives δ, and gives it more exactly than the tolerance alone would.
+    """
+    buses = len(circuit.pivot)
+    worst = _mismatch(circuit, work, is_pq)
+    forward(circuit, factors, work.residual)
+    step = if_above(mask, 0.0, 0.0 - load(work.residual, 2 * buses - 2) / load(shift, 2 * buses - 2), 0.0)
+    _rebalance(injections, share, work, step)
+    for bus in range(buses - circuit.references, buses - 1):
+        store(work.surplus, bus, if_above(mask, 0.0, 0.0 - load(work.residual, 2 * bus), load(work.surplus, bus)))
+    # The part of the step that other units take is a mismatch too. A NaN arrives here as well.
+    mask = if_above(TOLERANCE, worst + magnitude(step) * (1 - share[injections.slack]), 0.0, mask)
+    if any_above(mask, 0.0):
+        backward(circuit, factors, shift, step, work.residual)
+        _move(circuit, work, mask)
+    return mask
+
+
+@compiled
+def substitute_shares(
+    circuit: Circuit, injections: Injections, share: np.ndarray, factors: np.ndarray, shift: np.ndarray
+) -> None:
+    for row in range(len(shift)):
+        store(shift, row, 0.0)
+    for unit in range(len(share)):
+        row = 2 * injections.unit_bus[unit]
+        store(shift, row, load(shift, row) + share[unit])
+    forward(circuit, factors, shift)
+
+
+@compiled
+def newton(
+    circuit: Circuit, injections: Injections, share: np.ndarray, factors: np.ndarray, work: Workspace, mask: Lanes
+) -> Lanes:
+    """Newton's method. Returns the mask of the lanes that failed; `factors` belong to the solution."""
+    for _ in range(NEWTON_STEPS):
+        assemble(circuit, work.voltage, factors)
+        factorise(circuit, work.is_pq, work.slot_of, factors)
+        substitute_shares(circuit, injections, share, factors, work.shift)
+        mask = advance(circuit, injections, share, factors, work.shift, work.is_pq, work, mask)
+        if not any_above(mask, 0.0):
+            break
+    return mask
+
+
+@compiled
+def switch_to_pq(circuit: Circuit, injections: Injections, share: np.ndarray, work: Workspace, failed: Lanes) -> Lanes:
+    """As pandapower does: fix every PV bus beyond a reactive limit at it, solve again, and repeat."""
+    while True:
+        changed = spread(0.0)
+        for k in range(len(injections.switch_bus)):
+            bus, low, high = injections.switch_bus[k], injections.switch_low[k], injections.switch_high[k]
+            other = load(work.target, 2 * bus + 1)
+            q = power(circuit, work.voltage, bus)[1] - other
+            beyond = if_above(q, high, 1.0, if_above(low, q, 1.0, 0.0))
+            beyond = beyond * (1.0 - load(work.is_pq, bus)) * (1.0 - failed)
+            store(work.target, 2 * bus + 1, if_above(beyond, 0.0, other + if_above(q, high, high, low), other))
+            store(work.is_pq, bus, load(work.is_pq, bus) + beyond)
+            changed = if_above(beyond, 0.0, 1.0, changed)
+        if not any_above(changed, 0.0):
+            return failed
+        failed += newton(circuit, injections, share, work.factors, work, changed)

@@ -1,0 +1,110 @@
+"""The load flow's Jacobian in 2 × 2 blocks, ∂(P, Q)/∂(θ, ln v), and its LU factors.
+
+Bus types act through the pivots' inverses alone. A PV bus inverts only ∂P/∂θ, which drops its Q
+equation and holds its v; a reference bus inverts nothing. So all lanes share one pattern, even
+when their bus types differ.
+"""
+
+import numpy as np
+
+from eedsim.grid.kernel.circuit import Circuit
+from eedsim.grid.kernel.lanes import Lanes, compiled, if_above, load, spread, store
+
+
+@compiled
+def block(factors: np.ndarray, slot: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    row = 4 * slot
+    return load(factors, row), load(factors, row + 1), load(factors, row + 2), load(factors, row + 3)
+
+
+@compiled
+def _put(factors: np.ndarray, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    store(factors, 4 * slot, a)
+    store(factors, 4 * slot + 1, b)
+    store(factors, 4 * slot + 2, c)
+    store(factors, 4 * slot + 3, d)
+
+
+@compiled
+def assemble(circuit: Circuit, voltage: np.ndarray, factors: np.ndarray) -> None:
+    """With Sᵢⱼ = Vᵢ·conj(Yᵢⱼ·Vⱼ): ∂Sᵢ/∂θⱼ = −j·Sᵢⱼ and ∂Sᵢ/∂ln vⱼ = Sᵢⱼ, plus j·Sᵢ and Sᵢ where j = i."""
+    for row in range(len(factors)):
+        store(factors, row, 0.0)
+    for bus in range(len(circuit.pivot)):
+        e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
+        p, q = spread(0.0), spread(0.0)
+        for entry in range(circuit.y_start[bus], circuit.y_start[bus + 1]):
+            far, g, b = circuit.y_bus[entry], circuit.y_g[entry], circuit.y_b[entry]
+            far_e, far_f = load(voltage, 2 * far), load(voltage, 2 * far + 1)
+            real, imaginary = g * far_e - b * far_f, g * far_f + b * far_e
+            part_p, part_q = e * real + f * imaginary, f * real - e * imaginary
+            _put(factors, circuit.y_slot[entry], part_q, part_p, 0.0 - part_p, part_q)
+            p += part_p
+            q += part_q
+        a, b2, c, d = block(factors, circuit.pivot[bus])
+        _put(factors, circuit.pivot[bus], a - q, b2 + p, c + p, d + q)
+
+
+@compiled
+def factorise(circuit: Circuit, is_pq: np.ndarray, slot_of: np.ndarray, factors: np.ndarray) -> None:
+    """Overwrite the Jacobian with L, the pivots' inverses and U, row by row."""
+    buses = len(circuit.pivot)
+    for bus in range(buses):
+        for slot in range(circuit.row_start[bus], circuit.row_start[bus + 1]):
+            slot_of[circuit.column[slot]] = slot
+        for slot in range(circuit.row_start[bus], circuit.pivot[bus]):
+            _eliminate(circuit, slot, slot_of, factors)
+        if bus < buses - circuit.references:
+            _invert(factors, circuit.pivot[bus], load(is_pq, bus))
+        else:
+            _put(factors, circuit.pivot[bus], 0.0, 0.0, 0.0, 0.0)
+
+
+@compiled
+def _eliminate(circuit: Circuit, slot: int, slot_of: np.ndarray, factors: np.ndarray) -> None:
+    earlier = circuit.column[slot]
+    a, b, c, d = block(factors, slot)
+    w, x, y, z = block(factors, circuit.pivot[earlier])
+    a, b, c, d = a * w + b * y, a * x + b * z, c * w + d * y, c * x + d * z
+    _put(factors, slot, a, b, c, d)
+    for source in range(circuit.pivot[earlier] + 1, circuit.row_start[earlier + 1]):
+        w, x, y, z = block(factors, source)
+        target = slot_of[circuit.column[source]]
+        r, s, t, u = block(factors, target)
+        _put(factors, target, r - a * w - b * y, s - a * x - b * z, t - c * w - d * y, u - c * x - d * z)
+
+
+@compiled
+def _invert(factors: np.ndarray, slot: int, is_pq: Lanes) -> None:
+    a, b, c, d = block(factors, slot)
+    b, c, d = b * is_pq, c * is_pq, if_above(is_pq, 0.0, d, 1.0)
+    scale = 1.0 / (a * d - b * c)
+    _put(factors, slot, d * scale, (0.0 - b) * scale, (0.0 - c) * scale, a * scale * is_pq)
+
+
+@compiled
+def forward(circuit: Circuit, factors: np.ndarray, vector: np.ndarray) -> None:
+    """vector ← L⁻¹·vector. The factors may be one matrix for all lanes, or one for each."""
+    for bus in range(len(circuit.pivot)):
+        p, q = load(vector, 2 * bus), load(vector, 2 * bus + 1)
+        for slot in range(circuit.row_start[bus], circuit.pivot[bus]):
+            a, b, c, d = block(factors, slot)
+            x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
+            p, q = p - a * x - b * y, q - c * x - d * y
+        store(vector, 2 * bus, p)
+        store(vector, 2 * bus + 1, q)
+
+
+@compiled
+def backward(circuit: Circuit, factors: np.ndarray, shift: np.ndarray, step: Lanes, vector: np.ndarray) -> None:
+    """vector ← U⁻¹·(vector + step·shift)."""
+    for bus in range(len(circuit.pivot) - 1, -1, -1):
+        p = load(vector, 2 * bus) + step * load(shift, 2 * bus)
+        q = load(vector, 2 * bus + 1) + step * load(shift, 2 * bus + 1)
+        for slot in range(circuit.pivot[bus] + 1, circuit.row_start[bus + 1]):
+            a, b, c, d = block(factors, slot)
+            x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
+            p, q = p - a * x - b * y, q - c * x - d * y
+        a, b, c, d = block(factors, circuit.pivot[bus])
+        store(vector, 2 * bus, a * p + b * q)
+        store(vector, 2 * bus + 1, c * p + d * q)
