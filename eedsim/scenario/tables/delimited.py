@@ -45,7 +45,5 @@ def _records(text: str, label: str, separator: str) -> Iterator[tuple[int, list[
                 yield line, record
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f"{label}, row {line}: a cell is too long. Look for a quote that is never closed."
-        ) from None
+        raise InputError(f"{label}, row {line}: a cell is too long. Look for a quote that is never closed.") from None
     raise InputError(f'{label}, row {line}: a quote (") is never closed. Close it or remove it.')

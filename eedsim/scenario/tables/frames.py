@@ -30,7 +30,5 @@ def read_parquet(raw: bytes, label: str, limit: int) -> Sheet:
         head = next(file.iter_batches(batch_size=limit), None)
         frame = (file.schema_arrow.empty_table() if head is None else head).to_pandas()
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(
-            f"{label}: the Parquet file is damaged. Write it again, or give a CSV file."
-        ) from error
+        raise InputError(f"{label}: the Parquet file is damaged. Write it again, or give a CSV file.") from error
     return frame_sheet(frame, label, limit)

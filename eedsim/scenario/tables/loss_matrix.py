@@ -24,9 +24,7 @@ def read_loss_matrix(source: Source, names: Sequence[str]) -> tuple[np.ndarray, 
     table = tabulate(_without_column(sheet, position), kind.columns).naming_rows(labels)
     rows = _row_positions(table, labels, names)
     table.faults.extend(
-        f"{table.label}: there is no column for the unit {name}."
-        for name in names
-        if name not in table.columns
+        f"{table.label}: there is no column for the unit {name}." for name in names if name not in table.columns
     )
     table.listed_faults().raise_any()
 
@@ -57,9 +55,7 @@ def _without_column(sheet: Sheet, position: int) -> Sheet:
 
 def _row_positions(table: Table, labels: Sequence[str], names: Sequence[str]) -> dict[str, int]:
     if clash := next((name for name in names if name.upper() in _EXTRA_ROWS), None):
-        raise InputError(
-            f"{table.label}: the unit {clash} has the name of a row of loss terms. Rename the unit."
-        )
+        raise InputError(f"{table.label}: the unit {clash} has the name of a row of loss terms. Rename the unit.")
     known = Vocabulary([*names, *_EXTRA_ROWS])
     rows: dict[str, int] = {}
     for row, cell in enumerate(labels):
@@ -70,9 +66,7 @@ def _row_positions(table: Table, labels: Sequence[str], names: Sequence[str]) ->
             table.fault(row, f"{quoted(cell)} is not a unit, B0 or B00. {known.remedy(cell)}")
         elif rows.setdefault(name, row) != row:
             table.fault(row, f"the row {name} appears twice. Remove one.")
-    table.faults.extend(
-        f"{table.label}: there is no row for the unit {name}." for name in names if name not in rows
-    )
+    table.faults.extend(f"{table.label}: there is no row for the unit {name}." for name in names if name not in rows)
     return rows
 
 

@@ -62,9 +62,7 @@ def find_table(source: Source, kind: Kind) -> Sheet:
     if len(rows) == 1:
         raise InputError(f"{sheet.label}: there are no rows below the header in row {header.number}.")
     if len(rows) - 1 > kind.max_rows:
-        raise InputError(
-            f"{sheet.label}: the table has more than {kind.max_rows:,} rows, which is the limit."
-        )
+        raise InputError(f"{sheet.label}: the table has more than {kind.max_rows:,} rows, which is the limit.")
     return replace(sheet, rows=rows)
 
 

@@ -59,9 +59,7 @@ class Table:
 
     def naming_rows(self, names: Collection[str]) -> "Table":
         places = zip(self.places, names, strict=True)
-        return replace(
-            self, places=tuple(f"{place} ({name[:60]})" if name else place for place, name in places)
-        )
+        return replace(self, places=tuple(f"{place} ({name[:60]})" if name else place for place, name in places))
 
     def listed_faults(self) -> Faults:
         """No more faults than a reader can take in."""
@@ -101,9 +99,7 @@ def tabulate(sheet: Sheet, known: Vocabulary, ignored: str = "", text: Collectio
 
 
 def occupied_columns(sheet: Sheet) -> list[int]:
-    return sorted(
-        {position for row in sheet.rows for position, cell in enumerate(row.cells) if cell != EMPTY}
-    )
+    return sorted({position for row in sheet.rows for position, cell in enumerate(row.cells) if cell != EMPTY})
 
 
 def is_unnamed(heading: Cell) -> bool:

@@ -39,9 +39,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     text = decode(read_bytes(path, max_bytes), path.name)
     if UNDECODED in text:
         line = text.count("\n", 0, text.index(UNDECODED)) + 1
-        raise InputError(
-            f"{path.name}, line {line}: some characters are in an unknown encoding. {SAVE_AS_UTF8}"
-        )
+        raise InputError(f"{path.name}, line {line}: some characters are in an unknown encoding. {SAVE_AS_UTF8}")
     return text
 
 
@@ -52,9 +50,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
             raise InputError(f"{path}: this is {kind}. Name a file.")
         if status.st_size > max_bytes:
-            raise InputError(
-                f"{path}: the file has {status.st_size:,} bytes, and the limit is {max_bytes:,}."
-            )
+            raise InputError(f"{path}: the file has {status.st_size:,} bytes, and the limit is {max_bytes:,}.")
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.") from None

@@ -60,9 +60,7 @@ def _sheets(raw: bytes, label: str, limit: int, calculated: bool) -> list[Sheet]
 def _opened(raw: bytes, results: bool) -> closing[Any]:
     import openpyxl
 
-    return closing(
-        openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False)
-    )
+    return closing(openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False))
 
 
 def _rows(results: Any, formulas: Any, label: str, calculated: bool) -> Iterator[tuple[int, list[object]]]:
@@ -73,9 +71,7 @@ def _rows(results: Any, formulas: Any, label: str, calculated: bool) -> Iterator
     for number, (stored, typed) in enumerate(zip(results.rows, formulas.rows, strict=True), start=1):
         cells += max(len(stored), 1)
         if cells > MAX_SHEET_CELLS:
-            raise InputError(
-                f"{label}: the sheet spans over {MAX_SHEET_CELLS:,} cells. Save the table as CSV."
-            )
+            raise InputError(f"{label}: the sheet spans over {MAX_SHEET_CELLS:,} cells. Save the table as CSV.")
         yield number, [_value(*pair, calculated) for pair in zip(stored, typed, strict=True)]
 
 

@@ -11,9 +11,7 @@ Zone = tuple[float, float]
 _END = r"-?[\d.,][\d.,'’ ]*+(?:[eE][+-]?\d+)?"
 _ZONE = re.compile(rf"({_END}) ?- ?({_END})")
 # What a spreadsheet makes of 10-12 and then writes to CSV: 12-Oct, Oct-12, 12. Okt, 12/10/2025, 2025-10-12.
-_DATE = re.compile(
-    r"\d\d?[-. ]+[^\W\d]{3,5}\.?|[^\W\d]{3,5}[-. ]+\d\d|\d{1,4}([-/.])\d\d?\1\d{1,4}( [\d:]+)?"
-)
+_DATE = re.compile(r"\d\d?[-. ]+[^\W\d]{3,5}\.?|[^\W\d]{3,5}[-. ]+\d\d|\d{1,4}([-/.])\d\d?\1\d{1,4}( [\d:]+)?")
 
 
 def parse_zones(cell: Cell, decimal: str | None) -> tuple[Zone, ...]:
@@ -36,9 +34,7 @@ def parse_zones(cell: Cell, decimal: str | None) -> tuple[Zone, ...]:
 def _zone(text: str, decimal: str | None) -> Zone:
     ends = _ZONE.fullmatch(text)
     if not ends:
-        raise BadCell(
-            f"{quoted(text)} is not a zone. Write zones like 210-240;350-380, or leave the cell empty."
-        )
+        raise BadCell(f"{quoted(text)} is not a zone. Write zones like 210-240;350-380, or leave the cell empty.")
     low, high = (number(end.strip(), decimal) for end in ends.groups())
     if low > high:
         raise BadCell(f"{_written(low, high)} is reversed. Write {_written(high, low)}.")

@@ -46,8 +46,6 @@ def test_a_misspelt_or_missing_output_is_refused(text_file, text, cause):
 
 
 def test_the_number_of_dispatches_is_limited(tmp_path):
-    pd.DataFrame({"p_G1_mw": np.ones(2 * MAX_DISPATCHES)}).to_parquet(
-        tmp_path / "front.parquet", row_group_size=999
-    )
+    pd.DataFrame({"p_G1_mw": np.ones(2 * MAX_DISPATCHES)}).to_parquet(tmp_path / "front.parquet", row_group_size=999)
     with pytest.raises(InputError, match="more than 10,000 rows"):
         read_dispatches(tmp_path / "front.parquet", ["G1"], [])

@@ -7,9 +7,7 @@ from eedsim.scenario.tables import Profile, read_profile
 
 
 def test_hours_count_from_zero_and_a_single_column_keeps_its_decimal_commas(text_file):
-    assert read_profile(text_file("Monday, May\nDemand (MW)\n283,4\n290\n")) == Profile(
-        (0, 1), (283.4, 290), None
-    )
+    assert read_profile(text_file("Monday, May\nDemand (MW)\n283,4\n290\n")) == Profile((0, 1), (283.4, 290), None)
 
 
 def test_load_factors_may_be_percentages(text_file):

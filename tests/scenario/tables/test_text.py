@@ -6,9 +6,7 @@ from eedsim.scenario.tables import read_text
 WESTERN = 'name = "Süd, São João à Genève"  # 12 €/MWh – Größe\n'
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_western_text_reads_the_same_in_every_encoding(text_file, encoding):
     assert read_text(text_file(WESTERN, encoding=encoding), 1000) == WESTERN
 

@@ -23,9 +23,7 @@ def one_unit(text_file):
 
 
 def test_all_faults_are_listed_with_the_row_that_the_editor_shows(text_file):
-    table, faults = read(
-        text_file("Title\n\nname,p_min_mw,p_max_mw\nA,x,50\n\nB,120,100\nb,1,2\n", "units.csv")
-    )
+    table, faults = read(text_file("Title\n\nname,p_min_mw,p_max_mw\nA,x,50\n\nB,120,100\nb,1,2\n", "units.csv"))
     assert sorted(faults) == [
         "units.csv, row 4 (A): p_min_mw 'x' is not a number. Write it like -12.5 or 3e-4, with no unit.",
         "units.csv, row 6 (B): p_min_mw 120 is above p_max_mw 100.",
@@ -41,9 +39,7 @@ def test_units_without_names_are_numbered(text_file):
     assert set(table.columns) == {"p_min_mw", "p_max_mw"}
 
 
-@pytest.mark.parametrize(
-    ("cell", "name"), [("'=A1", "=A1"), ("'-x", "-x"), ("'t Zand", "'t Zand"), ("007", "007")]
-)
+@pytest.mark.parametrize(("cell", "name"), [("'=A1", "=A1"), ("'-x", "-x"), ("'t Zand", "'t Zand"), ("007", "007")])
 def test_only_an_apostrophe_that_guards_a_name_is_dropped(one_unit, cell, name):
     assert one_unit(name=cell)[0].names == (name,)
 
@@ -103,9 +99,7 @@ def test_zones_are_sorted_and_may_touch(one_unit):
 
 
 def test_a_zone_that_excel_made_a_date_is_not_guessed_back(workbook):
-    _, [fault] = read(
-        workbook(A=[["p_min_mw", "p_max_mw", "prohibited_zones"], [1, 50, dt.date(2025, 10, 12)]])
-    )
+    _, [fault] = read(workbook(A=[["p_min_mw", "p_max_mw", "prohibited_zones"], [1, 50, dt.date(2025, 10, 12)]]))
     assert "Format the column as text" in fault
 
 

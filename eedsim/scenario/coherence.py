@@ -1,0 +1,48 @@
+"""Settings that are each valid, but do not fit together."""
+
+from collections.abc import Iterator
+
+from eedsim.scenario.schema import Settings
+
+
+def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
+    """Pairs of a key and what is wrong with it."""
+    yield from _in_system(settings)
+    yield from _in_uncertainty(settings)
+    yield from _in_objectives(settings)
+
+
+def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
+    system, constraints = settings.system, settings.constraints
+    if system.network is None:
+        for key in ("units", "demand_mw"):
+            if getattr(system, key) is None:
+                yield f"system.{key}", "is required without a network. Add it, or add system.network."
+        if system.loss_model == "ac":
+            yield "system.losses", '"ac" needs a network. Add system.network, or choose "none" or "b-matrix".'
+    if system.loss_model == "b-matrix" and system.b_matrix is None:
+        yield "system.losses", '"b-matrix" needs loss coefficients. Add system.b_matrix.'
+    enabled = {**constraints.model_dump(), "reactive": constraints.reactive != "ignore"}
+    for key in enabled:
+        if enabled[key] and system.loss_model != "ac":
+            yield f"constraints.{key}", 'needs a load flow. Set system.losses = "ac", or remove it.'
+
+
+def _in_uncertainty(settings: Settings) -> Iterator[tuple[str, str]]:
+    for name, source in settings.uncertainty.sources.items():
+        if not {"sd", "sd_of"} & source.model_fields_set:
+            yield f"uncertainty.{name}", "has no spread. Add sd, as in { sd = 0.1 }."
+        if source.distribution == "uniform" and source.truncate is not None:
+            yield f"uncertainty.{name}.truncate", "a uniform distribution is bounded already. Remove it."
+
+
+def _in_objectives(settings: Settings) -> Iterator[tuple[str, str]]:
+    minimize, model = settings.objectives.minimize or [], settings.system.loss_model
+    if len(set(minimize)) < len(minimize):
+        yield "objectives.minimize", "names an objective twice. Remove one."
+    if "loss" in minimize and model == "none":
+        yield "objectives.minimize", '"loss" needs a loss model. Set system.losses to "ac" or "b-matrix".'
+    if ("security" in minimize or settings.objectives.monitored) and model != "ac":
+        yield "objectives", 'the security index needs a load flow. Set system.losses = "ac".'
+    if "unreliability" in minimize and not settings.uncertainty.sources:
+        yield "objectives.minimize", '"unreliability" needs something uncertain. Add an [uncertainty] section.'

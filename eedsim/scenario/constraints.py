@@ -1,0 +1,53 @@
+"""From the [constraints] section, and the security objective, to what the engines must watch."""
+
+from eedsim.errors import Faults, suggestion
+from eedsim.grid.reference import PandapowerEngine
+from eedsim.grid.watch import Branch, Watch, rated_branches, reactive_limits, voltage_limits
+from eedsim.scenario.schema import Objectives, Settings
+
+
+def every_limit(base: PandapowerEngine) -> Watch:
+    """All the limits that the network states."""
+    from eedsim.grid.extract import node_of
+
+    network = base.case.network
+    return Watch(rated_branches(network), voltage_limits(network), reactive_limits(network, node_of(base.net)))
+
+
+def watch_for(settings: Settings, stated: Watch, label: str, faults: Faults) -> Watch:
+    constraints = settings.constraints
+    for key, enabled, limits in (
+        ("branches", constraints.branches, stated.branches),
+        ("voltages", constraints.voltages, stated.voltages),
+        ("reactive", constraints.reactive != "ignore", stated.reactive),
+    ):
+        if enabled and not limits:
+            faults.append(
+                f"{label}, constraints.{key}: the network states no such limits. Add them, or remove the key."
+            )
+    reactive = stated.reactive if constraints.reactive != "ignore" else ()
+    # A reference bus cannot give up its voltage, so its limits are checked even under "switch".
+    switched = tuple(limit for limit in reactive if constraints.reactive == "switch" and not limit.reference)
+    return Watch(
+        branches=stated.branches if constraints.branches else (),
+        voltages=stated.voltages if constraints.voltages else (),
+        reactive=tuple(limit for limit in reactive if limit not in switched),
+        switched=switched,
+        monitored=_monitored(settings.objectives, stated.branches, label, faults),
+    )
+
+
+def _monitored(objectives: Objectives, rated: tuple[Branch, ...], label: str, faults: Faults) -> tuple[Branch, ...]:
+    if objectives.monitored is None and "security" not in (objectives.minimize or []):
+        return ()
+    if not rated:
+        faults.append(f"{label}, objectives: the security index needs branch ratings. Add them to the network.")
+        return ()
+    by_label = {branch.label: branch for branch in rated}
+    wanted = list(dict.fromkeys(objectives.monitored or by_label))
+    faults.extend(
+        f"{label}, objectives.monitored: no rated branch is called '{name}'. {suggestion(name, by_label)}"
+        for name in wanted
+        if name not in by_label
+    )
+    return tuple(by_label[name] for name in wanted if name in by_label)

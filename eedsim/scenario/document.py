@@ -1,0 +1,142 @@
+"""A TOML document on its way to a schema: reading it, overriding keys, and explaining its faults."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from eedsim.errors import Faults, InputError, suggestion
+from eedsim.limits import MAX_SCENARIO_BYTES
+from eedsim.scenario.tables import read_text
+
+Document = dict[str, Any]
+Model = TypeVar("Model", bound=BaseModel)
+
+_TOML_HINTS = {
+    r"[“”‘’]": 'Use straight quotes (").',
+    r"=\s*-?\d+,\d": "Write decimals with a point.",
+    r'"[^"]*\\': "Write paths with / or in single quotes.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+    r"=\s*[A-Za-z]": "Put text in quotes.",
+}
+
+
+def read_document(path: Path) -> Document:
+    text = re.sub(r"\r\n?", "\n", read_text(path, MAX_SCENARIO_BYTES))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        hint = next((hint for form, hint in _TOML_HINTS.items() if re.search(form, line)), "Correct it to valid TOML.")
+        raise InputError(f"{path}: {error}. {hint}") from error
+    except RecursionError as error:
+        raise InputError(f"{path}: its brackets are nested too deeply. Correct it to valid TOML.") from error
+
+
+def parse_assignments(assignments: list[str]) -> Document:
+    """`KEY=VALUE` arguments. A value is read as TOML, and is text where it is not TOML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set search.seed=2.")
+        overrides[key] = None if text == "" else text
+        with suppress(tomllib.TOMLDecodeError):
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+    return overrides
+
+
+def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Document:
+    """A copy with dotted keys set. None removes a key, so that its default applies."""
+    result = _plain(document)
+    for dotted, value in overrides.items():
+        *sections, key = dotted.split(".")
+        table = result
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{dotted}: '{section}' holds a value, not keys. Set '{section}' itself.")
+        table[key] = value
+    return _plain(result)
+
+
+def validate(schema: type[Model], document: Document, label: str, faults: Faults) -> Model:
+    """Add a fault for each bad key, and return what the good ones say, so that checking can go on."""
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        problems = error.errors()
+    faults.extend(f"{label}, {_dotted(problem['loc'])}: {_explain(schema, problem)}" for problem in problems)
+    remainder = _plain(document)
+    for problem in problems:
+        _discard(remainder, problem["loc"])
+    try:
+        return schema.model_validate(remainder)
+    except ValidationError:
+        raise InputError(*faults) from None
+
+
+def _plain(value: Any) -> Any:
+    """Fresh dicts and lists of what TOML can hold; tables and nets in memory pass as they are."""
+    if isinstance(value, Mapping) and not is_net(value):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.item() if type(value).__module__ == "numpy" and value.ndim == 0 else value
+
+
+def is_net(value: object) -> bool:
+    return any(kind.__name__ == "pandapowerNet" for kind in type(value).__mro__)
+
+
+def _dotted(place: tuple[int | str, ...]) -> str:
+    return "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
+
+
+def _discard(document: Document, place: tuple[int | str, ...]) -> None:
+    table = document
+    for step in place:
+        if not isinstance(table.get(str(step)), dict) or step == place[-1]:
+            table.pop(str(step), None)
+            return
+        table = table[str(step)]
+
+
+def _explain(schema: type[BaseModel], problem: Any) -> str:
+    place, given, kind = problem["loc"], problem["input"], problem["type"]
+    if kind == "extra_forbidden":
+        return f"unknown key. {_nearest_key(schema, place)}"
+    if kind == "missing":
+        return "is missing. Add it."
+    if place == ("format",):
+        return f"{given!r} is not a format that this version reads. Upgrade eedsim, or write format = 1."
+    if kind == "literal_error":
+        choices = re.findall(r"'(.*?)'", problem["ctx"]["expected"])
+        return f"{given!r} is not known. {suggestion(str(given), choices)}"
+    if kind in ("model_type", "dict_type"):
+        return f"{given!r} should be a table of keys, written {{ key = value }}."
+    return f"{given!r} {problem['msg'].removeprefix('Input ').removeprefix('List ').removeprefix('String ')}."
+
+
+def _nearest_key(schema: type[BaseModel], place: tuple[int | str, ...]) -> str:
+    section = schema
+    for step in place[:-1]:
+        section = section if isinstance(step, int) else _subsection(section, step) or section
+    for name in schema.model_fields:
+        if (other := _subsection(schema, name)) and place[-1] in other.model_fields:
+            return f"It belongs under [{name}]."
+    return suggestion(str(place[-1]), section.model_fields)
+
+
+def _subsection(schema: type[BaseModel], key: str) -> type[BaseModel] | None:
+    annotation = schema.model_fields[key].annotation
+    kinds = (annotation, *typing.get_args(annotation))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)

@@ -1,0 +1,184 @@
+"""Every key of a scenario file. docs/scenario.md is generated from the descriptions here."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from eedsim import limits
+
+FORMAT = 1
+
+Objective = Literal["cost", "emission", "loss", "security", "unreliability"]
+Probability = Annotated[float, Field(ge=0, le=1)]
+RelativeSd = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class System(Section):
+    """The network, the units and the demand. Paths are relative to the scenario file."""
+
+    losses: Literal["ac", "b-matrix", "none"] | None = Field(
+        default=None,
+        description="The loss model. Default: `b-matrix` with a `b_matrix`, else `ac` with a `network`, else `none`.",
+    )
+    network: str | None = Field(
+        default=None, description="A MATPOWER `.m` or `.mat` file, a pandapower `.json` file, or `pandapower:case118`."
+    )
+    units: str | None = Field(default=None, description="The unit table. Optional where the network carries costs.")
+    b_matrix: str | None = Field(default=None, description="The table of loss coefficients.")
+    demand_mw: float | None = Field(
+        default=None, gt=0, description="Required without a network. With one, the loads are scaled to this sum."
+    )
+    load_factor: float = Field(default=1.0, gt=0, description="Multiplies the demand.")
+    slack: str | None = Field(
+        default=None, description="The unit that balances. Default: the one on the reference bus, or else the first."
+    )
+    previous_mw: dict[str, float] = Field(
+        default={}, description="Outputs to ramp from, by unit name, in place of the table's `p_previous_mw`."
+    )
+    coefficient_base_mw: float = Field(
+        default=1.0, gt=0, description="The base of a unit table whose curves take P in per unit. Limits stay in MW."
+    )
+    engine: Literal["batch", "pandapower"] = Field(default="batch", description="What solves the AC load flows.")
+    emission_unit: str = Field(default="t/h", max_length=40, description="A label for emissions; nothing is converted.")
+
+    @property
+    def loss_model(self) -> str:
+        return self.losses or ("b-matrix" if self.b_matrix else "ac" if self.network else "none")
+
+
+class Source(Section):
+    """How one source of uncertainty scatters."""
+
+    sd: RelativeSd = Field(default=0.0, description="The standard deviation, relative to the mean: 0.1 is 10%.")
+    sd_of: dict[str, RelativeSd] = Field(
+        default={},
+        description="Exceptions to `sd`: by unit name, or for `loads` and `sgen` by bus number or element name.",
+    )
+    distribution: Literal["normal", "uniform", "lognormal"] = Field(
+        default="normal", description="Each has the nominal value as its mean, and `sd` before truncation."
+    )
+    truncate: float | None = Field(
+        default=None,
+        gt=0,
+        description="Draws are redrawn until they lie within so many sd (of the logarithm, if lognormal).",
+    )
+    correlation: float = Field(default=0.0, ge=0, le=1, description="Between any two quantities of this source.")
+
+
+class Uncertainty(Section):
+    """What is drawn in each Monte Carlo instance. Without any source, the study is deterministic."""
+
+    samples: int = Field(
+        default=100, ge=2, le=limits.MAX_SEARCH_SAMPLES, description="Instances per candidate in the search."
+    )
+    sampler: Literal["random", "lhs", "sobol"] = Field(
+        default="random", description="For the search only. Validation always draws independently."
+    )
+    generation: Source | None = Field(default=None, description="Each unit's output but the slack's.")
+    loads: Source | None = Field(default=None, description="Each load, at constant power factor.")
+    sgen: Source | None = Field(default=None, description="Each static generator that is not a unit: wind and solar.")
+    cost: Source | None = Field(default=None, description="Each cost coefficient of each unit.")
+    emission: Source | None = Field(default=None, description="Each emission coefficient of each unit.")
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        return {name: value for name, value in self if isinstance(value, Source)}
+
+
+class Reliability(Section):
+    """When an instance succeeds. R is the share that do."""
+
+    target: float | None = Field(default=None, gt=0, lt=1, description="The least R. Without it, R is only reported.")
+    criterion: Literal["limits", "band"] = Field(
+        default="limits",
+        description="Balancing units stay within their limits, or the slack within a band about its plan.",
+    )
+    band: float = Field(default=0.2, gt=0, description="The band's half-width, relative to the slack's nominal output.")
+    balancing: Literal["slack", "shared"] = Field(
+        default="slack", description="Who takes an instance's imbalance: the slack, or all units by `participation`."
+    )
+
+
+class Constraints(Section):
+    """Network limits, which hold nominally and in every instance that succeeds. They need `losses = "ac"`."""
+
+    branches: bool = Field(default=False, description="MVA ratings, at both ends of lines and transformers.")
+    voltages: bool = Field(default=False, description="Bus voltage limits.")
+    reactive: Literal["ignore", "check", "switch"] = Field(
+        default="ignore", description="Generators' reactive limits: `switch` turns a bus from PV to PQ at them."
+    )
+
+
+class Objectives(Section):
+    """What is minimised."""
+
+    minimize: list[Objective] | None = Field(
+        default=None, min_length=1, description="Default: cost and emission, or cost alone without emission data."
+    )
+    sigmas: float = Field(default=2.0, ge=0, description="An objective is its mean + `sigmas` × its spread.")
+    spread: Literal["sd", "standard-error"] = Field(
+        default="sd", description="The standard error is sd / √`uncertainty.samples`."
+    )
+    monitored: list[str] | None = Field(
+        default=None,
+        min_length=1,
+        description='The branches in the `security` index, as "6-8" or "line 9". Default: all rated.',
+    )
+
+
+class Search(Section):
+    """How dispatches are found. A setting left out takes the value in the method's paper."""
+
+    method: Literal["nsga2", "nsga", "mopso", "tr-pso", "pso", "epsilon-constraint", "weighted-sum"] = Field(
+        default="nsga2", description="See methods.md."
+    )
+    population: int | None = Field(
+        default=None, ge=2, le=limits.MAX_POPULATION, description="Candidates per generation."
+    )
+    generations: int | None = Field(
+        default=None, ge=1, le=limits.MAX_GENERATIONS, description="The first one included."
+    )
+    seed: int = Field(default=1, ge=0, lt=2**63, description="Decides every draw of the study.")
+    refine: bool = Field(default=True, description="`false` gives the paper's plain method.")
+    points: int | None = Field(
+        default=None,
+        ge=2,
+        le=limits.MAX_POPULATION,
+        description="Points on a refined front. Default: `population`, or 50.",
+    )
+    refine_samples: int | None = Field(
+        default=None,
+        ge=2,
+        le=limits.MAX_SEARCH_SAMPLES,
+        description="Instances that steer the refine step. Default: 2048, or `validation.samples` if fewer.",
+    )
+    crossover: Probability | None = Field(default=None, description="The probability that two parents cross.")
+    mutation: Probability | None = Field(default=None, description="The probability that one variable mutates.")
+    crossover_index: float | None = Field(default=None, gt=0, description="`nsga2`: the distribution index of SBX.")
+    mutation_index: float | None = Field(default=None, gt=0, description="`nsga2`: that of polynomial mutation.")
+
+
+class Validation(Section):
+    """The fresh instances behind every reported statistic."""
+
+    samples: int = Field(default=10_000, ge=2, le=limits.MAX_VALIDATION_SAMPLES, description="Instances per dispatch.")
+    confidence: float = Field(default=0.95, ge=0.5, lt=1, description="Of the one-sided lower bound on R.")
+
+
+class Settings(Section):
+    """The top level of the file."""
+
+    format: Literal[1] = Field(default=1, description="The version of this schema.")
+    name: str | None = Field(default=None, min_length=1, max_length=200, description="Default: the file's name.")
+    description: str = Field(default="", description="A line for `eedsim scenarios` and the report.")
+    system: System
+    uncertainty: Uncertainty = Uncertainty()
+    reliability: Reliability = Reliability()
+    constraints: Constraints = Constraints()
+    objectives: Objectives = Objectives()
+    search: Search = Search()
+    validation: Validation = Validation()

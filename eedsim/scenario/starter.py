@@ -1,0 +1,109 @@
+"""Files for a user to start from: a copy of a shipped scenario, or a new one for their network."""
+
+import csv
+import io
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import tomli_w
+
+from eedsim.errors import InputError, suggestion
+from eedsim.grid.case import energised, running, total_mw
+from eedsim.grid.formats import Generator, Network, load_network
+from eedsim.scenario.claims import network_table
+from eedsim.scenario.document import read_document
+from eedsim.scenario.load import INPUTS
+from eedsim.scenario.shipped import shipped_scenarios
+from eedsim.scenario.units import COST_TERMS
+
+_TEMPLATE = """\
+format = 1
+{name}
+[system]
+losses = "ac"
+{network}\
+# To trade cost against emissions, add the columns emission_const, emission_linear and emission_quadratic.
+# A row whose cost cells are empty takes the network's own cost, which may be piecewise linear.
+units = "units.csv"
+# demand_mw = {demand_mw:.6g}  # scales the loads to this sum
+emission_unit = "t/h"
+
+# As it stands the study is deterministic. To plan under uncertainty, uncomment these two sections.
+# [uncertainty]
+# generation = {{ sd = 0.05, truncate = 2 }}  # relative to the plan; redrawn until within 2 sd
+# loads = {{ sd = 0.05 }}
+# cost = {{ sd = 0.1 }}
+
+# [reliability]
+# target = 0.95         # the share of instances in which every limit must hold
+# balancing = "shared"  # or "slack": one unit takes every imbalance
+
+[constraints]
+branches = false     # MVA ratings
+voltages = false
+reactive = "ignore"  # or "check", or "switch" from PV to PQ
+
+[search]
+seed = 1
+"""
+
+
+def shipped_copy(name: str) -> dict[str, bytes]:
+    """File contents by relative path, the scenario first."""
+    shipped = shipped_scenarios()
+    if name not in shipped:
+        raise InputError(f"{name}: no scenario of that name comes with eedsim. {suggestion(name, shipped)}")
+    path = shipped[name]
+    system = read_document(path)["system"]
+    named = [system[key] for key in INPUTS if key in system and not system[key].startswith("pandapower:")]
+    return {file: (path.parent / file).read_bytes() for file in (path.name, *named)}
+
+
+def for_network(source: str, folder: Path) -> dict[str, bytes]:
+    bundled = source.startswith("pandapower:")
+    network = energised(load_network(source if bundled else Path(source)))
+    written = source if bundled else Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
+    demand_mw = total_mw(running(network, "load"))
+    scenario = _TEMPLATE.format(
+        name=tomli_w.dumps({"name": source.partition(":")[2] if bundled else Path(source).stem}),
+        network=tomli_w.dumps({"network": written}),
+        demand_mw=demand_mw,
+    )
+    return {"scenario.toml": scenario.encode(), "units.csv": _unit_table(network, demand_mw).encode()}
+
+
+def write_new(files: Mapping[str, bytes], folder: Path) -> list[Path]:
+    """Write all of the files, or none if that would change one that exists."""
+    contents = {folder / name: content for name, content in files.items()}
+    if taken := [
+        path for path, content in contents.items() if path.exists() and (path.is_dir() or path.read_bytes() != content)
+    ]:
+        raise InputError(*(f"{path}: this exists already, and differs. Give --out another folder." for path in taken))
+    for path, content in contents.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    return list(contents)
+
+
+def _unit_table(network: Network, demand_mw: float) -> str:
+    table, _ = network_table(network, demand_mw)
+    cubic = any(len(generator.cost_polynomial) == len(COST_TERMS) for generator in network.generators)
+    terms = COST_TERMS if cubic else COST_TERMS[:-1]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["name", "bus", "p_min_mw", "p_max_mw", *terms])
+    for generator, low, high in zip(
+        network.generators, table.columns["p_min_mw"], table.columns["p_max_mw"], strict=True
+    ):
+        writer.writerow(
+            [generator.name, generator.bus, f"{low:.12g}", f"{high:.12g}", *_cost_cells(generator, len(terms))]
+        )
+    return text.getvalue()
+
+
+def _cost_cells(generator: Generator, terms: int) -> list[str]:
+    polynomial = generator.cost_polynomial
+    if generator.cost_points or not 0 < len(polynomial) <= terms:
+        return [""] * terms
+    return [f"{value:.12g}" for value in (*polynomial, *[0.0] * (terms - len(polynomial)))]

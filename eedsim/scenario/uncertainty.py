@@ -1,0 +1,60 @@
+"""From the [uncertainty] section to the scatter of each quantity."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eedsim.errors import Faults, suggestion
+from eedsim.model.distributions import Scatter
+from eedsim.scenario.schema import Source, Uncertainty
+from eedsim.scenario.system import PowerSystem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def scatters(uncertainty: Uncertainty, system: PowerSystem, label: str, faults: Faults) -> dict[str, Scatter]:
+    """The sources that scatter at all."""
+    fleet, case = system.fleet, system.case
+    units = [(name,) for name in fleet.names]
+    members: dict[str, Sequence[tuple[str, ...]]] = {
+        "generation": units,
+        "loads": _aliases(case.loads) if case else [("demand",)],
+        "sgen": _aliases(case.sgens) if case else [],
+        "cost": units * (fleet.cost.coefficients // len(fleet)),
+        "emission": units * (fleet.emission.coefficients // len(fleet)) if fleet.emission else [],
+    }
+    found = {}
+    for name, source in uncertainty.sources.items():
+        place = f"{label}, uncertainty.{name}"
+        if not members[name]:
+            faults.append(f"{place}: this system has no {name} data to draw. Remove the key.")
+            continue
+        sd = _sds(source, members[name], place, faults)
+        if name == "generation":
+            sd *= fleet.free
+        if sd.any():
+            found[name] = Scatter(sd, source.distribution, source.truncate, source.correlation)
+    return found
+
+
+def _aliases(rows: "pd.DataFrame") -> list[tuple[str, ...]]:
+    return [
+        (str(bus), name) if isinstance(name, str) and name else (str(bus),)
+        for bus, name in zip(rows.bus, rows.name, strict=True)
+    ]
+
+
+def _sds(source: Source, members: Sequence[tuple[str, ...]], place: str, faults: Faults) -> np.ndarray:
+    sd = np.full(len(members), source.sd)
+    rows_of: dict[str, list[int]] = {}
+    for row, aliases in enumerate(members):
+        for alias in aliases:
+            rows_of.setdefault(alias.casefold(), []).append(row)
+    for key, value in source.sd_of.items():
+        if key.casefold() not in rows_of:
+            known = dict.fromkeys(alias for aliases in members for alias in aliases)
+            faults.append(f"{place}.sd_of: there is no '{key}' among them. {suggestion(key, known)}")
+        sd[rows_of.get(key.casefold(), [])] = value
+    return sd
