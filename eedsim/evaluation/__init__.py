@@ -1,0 +1,1 @@
+"""Dispatches × instances → statistics and violations. A pure function of problem, dispatch and sample."""

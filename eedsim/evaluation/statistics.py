@@ -1,0 +1,69 @@
+"""What a sample says of some dispatches, and how that ranks them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import betaincinv
+
+from eedsim.evaluation.evaluator import QUANTITIES
+from eedsim.evaluation.limits import excess_scales
+from eedsim.scenario.problem import Problem
+
+UNSOLVED = 1e6  # the violation of a dispatch whose nominal load flow fails: worse than any other
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Arrays are (dispatches, …). Means and sds are over the instances that converged."""
+
+    p_mw: np.ndarray  # (…, units), with the slack's nominal output
+    converged: np.ndarray  # whether the nominal load flow did
+    nominal: np.ndarray  # (…, QUANTITIES)
+    excess: np.ndarray  # (…, rows of `limits.bounds`), nominal
+    mean: np.ndarray  # (…, QUANTITIES)
+    sd: np.ndarray
+    instances: int
+    diverged: np.ndarray
+    successes: np.ndarray
+    failures: np.ndarray  # (…, 2, `limits.guarded_rows`): instances below, and above
+    load_flows: int
+
+    def __getitem__(self, rows: np.ndarray) -> "Statistics":
+        return replace(self, **{name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
+
+    @property
+    def within_limits(self) -> np.ndarray:
+        """Whether the nominal case keeps every limit."""
+        return self.converged & ~self.excess.any(axis=1)
+
+    @property
+    def reliability(self) -> np.ndarray:
+        """R. Without uncertainty there is only the nominal case, and R is 1 or 0."""
+        return self.successes / self.instances if self.instances else self.within_limits.astype(float)
+
+    def reliability_lower(self, confidence: float) -> np.ndarray:
+        return lower_bound(self.successes, self.instances, confidence) if self.instances else self.reliability
+
+    def objective(self, problem: Problem, name: str) -> np.ndarray:
+        if name == "unreliability":
+            return 1 - self.reliability
+        column = QUANTITIES.index(name)
+        return self.mean[:, column] + problem.spread_weight * self.sd[:, column]
+
+    def objectives(self, problem: Problem) -> np.ndarray:
+        """(dispatches, objectives)."""
+        return np.column_stack([self.objective(problem, name) for name in problem.objectives])
+
+    def violation(self, problem: Problem) -> np.ndarray:
+        """0 where every constraint holds on this sample, and larger the further a dispatch is from that."""
+        violation = (abs(self.excess) / excess_scales(problem)).sum(axis=1) if self.excess.any() else 0.0
+        if problem.target is not None and self.instances:
+            # Where no instance succeeds, fewer broken limits still show the way.
+            broken = self.failures.mean(axis=(1, 2)) / self.instances * (self.successes == 0)
+            violation = violation + np.maximum(problem.target - self.reliability, 0) + broken
+        return np.where(self.converged, violation, UNSOLVED)
+
+
+def lower_bound(successes: np.ndarray, trials: int, confidence: float) -> np.ndarray:
+    """The one-sided Clopper–Pearson bound on a probability."""
+    return np.where(successes > 0, betaincinv(np.maximum(successes, 1), trials - successes + 1, 1 - confidence), 0.0)

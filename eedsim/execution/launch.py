@@ -1,0 +1,49 @@
+"""Opening the executor that the user asked for. Ray is imported only if it is needed."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from eedsim.errors import InputError, RunError
+from eedsim.execution.executor import Executor, InlineExecutor
+from eedsim.execution.private_ray import private_ray
+
+
+def executor_name(wanted: str | None, stochastic: bool, workers: int | None, address: str | None) -> str:
+    if wanted not in (None, "ray", "inline"):
+        raise InputError(f"executor: '{wanted}' is not known. Use ray or inline.")
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: {workers} is too few. Give 1 or more.")
+    if wanted == "inline" and address:
+        raise InputError("address: the inline executor uses no cluster. Leave out one of the two.")
+    return wanted or ("ray" if stochastic or workers or address else "inline")
+
+
+@contextmanager
+def open_executor(name: str, workers: int | None = None, address: str | None = None) -> Iterator[Executor]:
+    if name == "inline":
+        yield InlineExecutor()
+        return
+    with open_ray(workers, address):
+        from eedsim.execution.pool import ActorPool
+
+        with closing(ActorPool(workers)) as pool:
+            yield pool
+
+
+@contextmanager
+def open_ray(workers: int | None, address: str | None) -> Iterator[None]:
+    """The Ray that the calling program has started, or else the one at `address`, or else a private one."""
+    import ray
+
+    with ExitStack() as stack:
+        if ray.is_initialized():
+            pass
+        elif address is None:
+            stack.enter_context(private_ray(workers))
+        else:
+            stack.callback(ray.shutdown)
+            try:
+                ray.init(address=address, logging_level="error", log_to_driver=False)
+            except ConnectionError as error:
+                raise RunError(f"No Ray cluster answers at {address}. Check the address.\n{error}") from error
+        yield
