@@ -1,0 +1,42 @@
+"""Evaluated candidates, and how they rank."""
+
+from dataclasses import dataclass, fields
+
+import moocore
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Population:
+    """Arrays are (candidates, …). Candidates are repaired, so `x` may differ from what was proposed."""
+
+    x: np.ndarray  # (…, variables), in MW
+    p_mw: np.ndarray  # (…, units): the whole dispatch
+    objectives: np.ndarray  # (…, objectives)
+    violation: np.ndarray  # 0 if feasible on the search's sample
+    reliability: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: np.ndarray | list[int] | slice) -> "Population":
+        return Population(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: "Population") -> "Population":
+        return Population(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return self.violation == 0
+
+    def front(self) -> "Population":
+        """The distinct members that none dominates. Less violation dominates, whatever the objectives."""
+        least = self[self.violation == self.violation.min()]
+        return least[nondominated(least.objectives)]
+
+
+def nondominated(objectives: np.ndarray) -> np.ndarray:
+    """A mask that keeps one of each set of equal rows."""
+    if objectives.shape[1] == 1:
+        return np.arange(len(objectives)) == objectives.argmin()
+    return moocore.is_nondominated(objectives)
