@@ -1,0 +1,37 @@
+"""Stochastic environmental/economic dispatch on AC load flows.
+
+The names in `__all__` are the public API; see docs/python.md. Each is imported on first use, so
+that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from eedsim.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from eedsim.results.result import Result, open_result
+    from eedsim.scenario.load import load_scenario
+    from eedsim.scenario.scenario import Scenario
+    from eedsim.study.api import evaluate, run
+
+__all__ = ["InputError", "Result", "RunError", "Scenario", "evaluate", "load_scenario", "open_result", "run"]
+
+_HOMES = {
+    "Result": "results.result",
+    "Scenario": "scenario.scenario",
+    "evaluate": "study.api",
+    "load_scenario": "scenario.load",
+    "open_result": "results.result",
+    "run": "study.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'eedsim' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"eedsim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

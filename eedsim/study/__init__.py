@@ -1,0 +1,1 @@
+"""The four steps of a study, its checkpoints, and batches of studies."""

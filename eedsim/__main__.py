@@ -1,0 +1,3 @@
+from eedsim.cli import main
+
+main()

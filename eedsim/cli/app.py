@@ -1,0 +1,63 @@
+"""The `eedsim` command, and how its failures become exit statuses."""
+
+import io
+import os
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from eedsim.cli import scenarios, study
+from eedsim.cli.console import Exit, complain
+from eedsim.errors import InputError, RunError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for command in (
+    study.run,
+    study.evaluate,
+    scenarios.scenarios,
+    scenarios.init,
+    scenarios.check,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eedsim {version('eedsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _eedsim(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """How should the generators run, trading fuel cost against emissions, when everything is uncertain?
+
+    Start with: eedsim run ieee30-s3
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
+    try:
+        app(prog_name="eedsim")
+    except InputError as error:
+        complain(*error.faults)
+        sys.exit(Exit.BAD_INPUT)
+    except (RunError, OSError, MemoryError) as error:
+        complain(str(error) or "There is not enough memory. Lower the samples or the population.")
+        sys.exit(Exit.FAILURE)
+    except Exception as error:
+        if os.environ.get("EEDSIM_DEBUG"):
+            raise
+        complain(f"eedsim has a fault ({type(error).__name__}: {error}). Set EEDSIM_DEBUG=1 to see where.")
+        sys.exit(Exit.FAILURE)

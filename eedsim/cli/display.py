@@ -1,0 +1,88 @@
+"""A result in the terminal."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from eedsim.cli.console import print_table, say
+
+Row = Mapping[str, Any]
+
+_TITLES = {"least_cost": "cheapest", "least_emission": "cleanest", "least_unreliability": "safest"}
+_MOST_UNITS = 20
+
+
+def show_result(summary: Mapping[str, Any], location: str | None, given: list[Row] | None = None) -> None:
+    """`given` are the rows of an evaluation, which are shown in place of the front's notable ones."""
+    if infeasibility := summary["infeasibility"]:
+        say(f"{summary['name']}: no feasible dispatch ({infeasibility['constraint']})", style="bold red")
+        say(infeasibility["message"])
+    else:
+        say(f"{summary['name']}: {summary['feasible']} of {summary['dispatches']} dispatches feasible", style="bold")
+    if given:
+        show_dispatches(summary, {f"row {k}": row for k, row in enumerate(given)})
+    else:
+        show_dispatches(summary, _notable(summary))
+    for line in _footnotes(summary):
+        say(line)
+    if location:
+        say(f"Files: {location} (report.html, front.csv)")
+
+
+def show_dispatches(summary: Mapping[str, Any], dispatches: Mapping[str, Row]) -> None:
+    """Rows of a front, side by side under their titles."""
+    rows = [
+        [label, unit, *(_number(row.get(column), form) for row in dispatches.values())] if label else []
+        for label, unit, column, form in _lines(summary, next(iter(dispatches.values())))
+    ]
+    if not all(row["feasible"] for row in dispatches.values()):
+        rows.append(["feasible", "", *("yes" if row["feasible"] else "NO" for row in dispatches.values())])
+    print_table(["", "", *dispatches], rows, text_columns=2)
+
+
+def _notable(summary: Mapping[str, Any]) -> dict[str, Row]:
+    notable = summary["notable"]
+    ends = [label for label in notable if label != "compromise"]
+    order = [ends[0], "compromise", *ends[1:]] if len(ends) > 1 else ends
+    return {_TITLES.get(label, label.replace("_", " ")): notable[label] for label in order}
+
+
+def _lines(summary: Mapping[str, Any], row: Row) -> Iterator[tuple[str, str, str, str]]:
+    """The label, unit, column and format of each line."""
+    objectives, stochastic = summary["settings"]["objectives"], summary["stochastic"]
+    spread = f"mean + {objectives['sigmas']:g} {'sd' if objectives['spread'] == 'sd' else 'se'}"
+    quantities = [("cost", "$/h", ",.2f"), ("emission", summary["emission_unit"], ",.6g"), ("security", "", ".4f")]
+    for name, unit, form in quantities:
+        if name in row and stochastic:
+            yield f"{name}, {spread}", unit, f"{name}_objective", form
+            yield "  mean", unit, f"{name}_mean", form
+            yield "  sd", unit, f"{name}_sd", form if name == "cost" else ",.4g"
+        elif name in row:
+            yield name, unit, name, form
+    yield "losses", "MW", "loss_mw", ",.3f"
+    if stochastic:
+        yield "reliability R", "", "reliability", ".4f"
+        yield (
+            "  lower bound" + (f" (target {summary['target']:g})" if summary["target"] else ""),
+            "",
+            "reliability_lower",
+            ".4f",
+        )
+    if len(summary["units"]) <= _MOST_UNITS:
+        yield "", "", "", ""
+        for name in (unit["name"] for unit in summary["units"]):
+            yield name + " (slack)" * (name == summary["slack"]), "MW", f"p_{name}_mw", ",.2f"
+
+
+def _number(value: float | None, form: str) -> str:
+    return "-" if value is None or value != value else format(value, form)
+
+
+def _footnotes(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield from (f"Note: {note}" for note in summary["notes"])
+    executor, audit = summary["executor"], summary["audit"]
+    where = f"on {executor['workers']} Ray actors" if executor["name"] == "ray" else "inline"
+    work = "AC load flows" if summary["engine"] else "power balances"
+    seconds = summary["timings"]["total"]
+    yield f"{summary['load_flows']:,} {work} ({summary['diverged']:,} diverged) in {seconds:.1f} s, {where}."
+    if audit and audit["passed"]:
+        yield f"Audit: pandapower agrees within {audit['largest_difference']:.1g} on {audit['load_flows']} load flows."

@@ -1,0 +1,34 @@
+"""Arguments that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from eedsim.scenario.scenario import Scenario
+
+ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a shipped name.")]
+ResultArgument = Annotated[str, typer.Argument(metavar="RESULT", help="A result folder.")]
+Out = Annotated[str | None, typer.Option(metavar="DIR", help="The result folder. Default: a new one under results/.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key, as in search.seed=2. KEY= removes it."),
+]
+ExecutorName = Annotated[
+    str | None, typer.Option(metavar="ray|inline", help="Default: ray under uncertainty, otherwise inline.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="The most Ray actors to use. Default: one for each CPU.")
+]
+Address = Annotated[
+    str | None, typer.Option(metavar="A", help="Drive this Ray cluster (HOST:PORT, or auto), not a private one.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the result that is in the folder.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+
+def load(scenario: str, assignments: list[str] | None) -> "Scenario":
+    from eedsim.scenario.document import parse_assignments
+    from eedsim.scenario.load import load_scenario
+
+    return load_scenario(scenario, parse_assignments(assignments or []))

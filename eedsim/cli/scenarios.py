@@ -1,0 +1,105 @@
+"""`eedsim scenarios`, `init` and `check`."""
+
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eedsim.cli import options
+from eedsim.cli.console import print_json, print_table, say
+from eedsim.errors import Faults, InputError
+
+_MOST_LISTED = 20
+
+
+def scenarios(as_json: options.Json = False) -> None:
+    """List the scenarios that come with eedsim."""
+    from eedsim.scenario.document import read_document
+    from eedsim.scenario.shipped import shipped_scenarios
+
+    described = {name: read_document(path).get("description", "") for name, path in shipped_scenarios().items()}
+    if as_json:
+        print_json([{"name": name, "description": text} for name, text in described.items()])
+    else:
+        print_table(["name", "description"], described.items(), text_columns=2)
+        say("Run one with `eedsim run NAME`, or copy it to edit with `eedsim init NAME`.")
+
+
+def init(
+    name: Annotated[str | None, typer.Argument(help="The shipped scenario to copy. Default: ieee30-s3.")] = None,
+    folder: Annotated[Path | None, typer.Argument(help="Where to put the files. Default: here.")] = None,
+    network: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a scenario and a unit table for this network instead.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as FOLDER.")] = None,
+) -> None:
+    """Write a commented scenario to edit."""
+    from eedsim.scenario import starter
+
+    if network and name and (folder or out):
+        raise InputError("--network writes a new scenario, and NAME copies a shipped one. Give one of the two.")
+    target = out or folder or Path(name if network and name else "")
+    files = starter.for_network(network, target) if network else starter.shipped_copy(name or "ieee30-s3")
+    written = starter.write_new(files, target)
+    for path in written:
+        say(f"Wrote {path}")
+    say(f"Next: eedsim check {shlex.quote(str(written[0]))}")
+
+
+def check(
+    sources: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="Scenario files, or shipped names.")],
+    assignments: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check scenarios without running them, and say what was understood."""
+    faults, overviews = Faults(), []
+    for source in sources:
+        with faults.gathering():
+            scenario = options.load(source, assignments)
+            scenario.require_searchable()
+            from eedsim.scenario.overview import overview
+
+            overviews.append(overview(scenario))
+    if not as_json:
+        for understood in overviews:
+            _show(understood)
+    elif not faults:
+        print_json(overviews[0] if len(sources) == 1 else overviews)
+    faults.raise_any()
+
+
+def _show(understood: dict[str, Any]) -> None:
+    say(f"{understood['name']}: no faults", style="bold")
+    units = understood["units"]
+    rows = [
+        [
+            unit["name"],
+            " or ".join(f"{low:g} to {high:g}" for low, high in unit["allowed_mw"]),
+            unit["bus"] if unit["bus"] is not None else "-",
+        ]
+        for unit in units[:_MOST_LISTED]
+    ]
+    rest = [[f"and {len(units) - _MOST_LISTED} more"]] if len(units) > _MOST_LISTED else []
+    print_table(["unit", "may run at, MW", "bus"], rows + rest, text_columns=2)
+    for line in _facts(understood):
+        say(line)
+
+
+def _facts(understood: dict[str, Any]) -> Iterator[str]:
+    yield f"Units: {len(understood['units'])}, of which {understood['slack']} is the slack"
+    yield f"Demand: {understood['demand_mw']:,.1f} MW, of a capacity of {understood['capacity_mw']:,.1f} MW"
+    yield f"Loss model: {understood['losses']}"
+    yield f"Minimises: {', '.join(understood['objectives'])}"
+    yield f"Uncertain: {', '.join(understood['uncertain']) or 'nothing'}"
+    if base := understood["base_case"]:
+        violated = base["violated"]
+        yield f"Base case: {base['dispatch']}, with losses of {base['loss_mw']:,.3f} MW"
+        yield f"Limits that it violates: {len(violated) or 'none'}"
+        for limit in violated[:_MOST_LISTED]:
+            yield (
+                f"  {limit['limit']}: {limit['value']:.5g} {limit['unit']}, limit {limit['bound']:.5g}"
+                + ("" if limit["enforced"] else " (not enforced in this scenario)")
+            )
+    yield from (f"Note: {note}" for note in understood["notes"])

@@ -1,0 +1,142 @@
+"""`run` and `evaluate`: a study with its folder and its executor."""
+
+import time
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from eedsim.errors import InputError, RunError
+from eedsim.execution.executor import Executor
+from eedsim.execution.launch import executor_name, open_executor
+from eedsim.execution.runner import Runner
+from eedsim.results.result import UNFINISHED, Result, open_result, write_result
+from eedsim.results.spreadsheet import csv_bytes
+from eedsim.results.store import Folder
+from eedsim.scenario.load import load_scenario
+from eedsim.scenario.scenario import Scenario, set_points_mw
+from eedsim.scenario.tables import read_dispatches
+from eedsim.study import summary
+from eedsim.study.steps import Progress, Study
+from eedsim.study.workspace import earlier_run, locked, unfinished
+
+ScenarioSource = Scenario | str | Path | Mapping[str, Any]
+
+
+def run(
+    scenario: ScenarioSource,
+    out: str | Path | None = None,
+    *,
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Search, refine, validate and audit.
+
+    `out` is the result folder, a path or a URI; without it nothing is written. `executor` is "ray"
+    (the default under uncertainty) or "inline". `progress(step, done, total, remark)` is called as
+    the work goes on. If no dispatch is feasible, the result says so: see `Result.compromise`.
+    """
+    loaded = _loaded(scenario)
+    loaded.require_searchable()
+    name = executor_name(executor, bool(loaded.sources), workers, address)
+    return conduct(
+        loaded, out, open_executor(name, workers, address), resume=resume, overwrite=overwrite, progress=progress
+    )
+
+
+def evaluate(
+    scenario: ScenarioSource,
+    dispatch: str | Path | pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    *,
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Validate and audit given dispatches: rows of `p_<unit>_mw`, by default the network's set points."""
+    loaded = _loaded(scenario)
+    p_mw = _dispatches(loaded, dispatch)
+    given = pd.DataFrame(p_mw, columns=[f"p_{name}_mw" for name in loaded.system.fleet.names])
+    loaded = replace(loaded, files={**loaded.files, "dispatch.csv": csv_bytes(given)})
+    name = executor_name(executor, bool(loaded.sources), workers, address)
+    return conduct(
+        loaded, out, open_executor(name, workers, address), given_mw=p_mw, overwrite=overwrite, progress=progress
+    )
+
+
+def conduct(
+    scenario: Scenario,
+    out: str | Path | Folder | None,
+    executor: AbstractContextManager[Executor],
+    *,
+    given_mw: np.ndarray | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """The executor is entered only once the folder has proved usable, and only if there is work to do."""
+    started, report = time.perf_counter(), progress or _silent
+    heading = summary.heading(scenario, "run" if given_mw is None else "evaluate")
+    folder = None if out is None else Folder.at(out)
+    with ExitStack() as stack:
+        checkpoint = None
+        if folder:
+            earlier_run(folder, scenario, resume, overwrite)  # before the lock leaves a file in it
+            stack.enter_context(locked(folder))
+            earlier = earlier_run(folder, scenario, resume, overwrite)
+            if earlier and earlier["status"] != UNFINISHED:
+                return _audited(open_result(folder))
+            same_code = earlier is not None and earlier["versions"] == heading["versions"]
+            checkpoint = stack.enter_context(unfinished(folder, scenario, heading, fresh=not same_code))
+            heading["resumed"] = checkpoint.restored > 0
+        elif resume:
+            raise InputError("resume: there is no folder to go on from. Give `out`.")
+        report("start", 0, 1, "")
+        problem = scenario.problem
+        # Sums in a threaded BLAS come out in another order, and workers have one thread each.
+        with executor as opened, threadpool_limits(1):
+            study = Study(scenario, Runner(problem, opened, checkpoint), heading, report)
+            result = study.run() if given_mw is None else study.conclude(given_mw, choose=False)
+        result.summary["timings"]["total"] = round(time.perf_counter() - started, 3)
+        return _audited(write_result(result, folder) if folder else result)
+
+
+def _audited(result: Result) -> Result:
+    if result.summary["status"] != "failed":
+        return result
+    difference = result.summary["audit"]["largest_difference"]
+    finding = "on whether a load flow converges" if difference is None else f"by {difference:.3g}"
+    raise RunError(
+        f"The audit failed: pandapower and the batch engine differ {finding}, so do not use this result. "
+        'Run again with system.engine = "pandapower".'
+    )
+
+
+def _loaded(scenario: ScenarioSource) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def _dispatches(scenario: Scenario, source: str | Path | pd.DataFrame | None) -> np.ndarray:
+    fleet = scenario.system.fleet
+    if source is not None:
+        following = [name for name, free in zip(fleet.names, fleet.free, strict=True) if not free]
+        table = source if isinstance(source, pd.DataFrame) else Path(source)
+        return np.nan_to_num(read_dispatches(table, fleet.names, following))
+    if (own := set_points_mw(scenario.system)) is None:
+        raise InputError(f"{scenario.name}: without a network there are no set points. Give --dispatch FILE.")
+    return own[None]
+
+
+def _silent(step: str, done: int, total: int, remark: str) -> None:
+    pass

@@ -1,0 +1,40 @@
+"""The parts of summary.json that describe the study rather than its outcome."""
+
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from eedsim.scenario.scenario import Scenario
+
+_PACKAGES = ("eedsim", "numpy", "scipy", "numba", "pandapower", "pymoo", "ray")
+
+
+def heading(scenario: Scenario, kind: str) -> dict[str, Any]:
+    """What is known before the study starts."""
+    return {
+        "kind": kind,
+        "name": scenario.name,
+        "seed": scenario.settings.search.seed,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
+        "inputs": scenario.hashes,
+    }
+
+
+def description(scenario: Scenario) -> dict[str, Any]:
+    """Enough to read the tables without loading the scenario."""
+    problem, fleet = scenario.problem, scenario.problem.fleet
+    columns = zip(fleet.names, fleet.p_min_mw.tolist(), fleet.p_max_mw.tolist(), fleet.share.tolist(), strict=True)
+    return {
+        "objectives": list(problem.objectives),
+        "stochastic": problem.stochastic,
+        "target": problem.target,
+        "engine": scenario.engine_name,
+        "demand_mw": scenario.system.net_demand_mw,
+        "emission_unit": scenario.settings.system.emission_unit,
+        "slack": fleet.names[fleet.slack],
+        "units": [dict(zip(("name", "p_min_mw", "p_max_mw", "share"), unit, strict=True)) for unit in columns],
+        "notes": scenario.notes,
+        "settings": scenario.settings.model_dump(exclude_none=True),
+    }

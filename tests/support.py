@@ -1,0 +1,29 @@
+"""What several test modules share."""
+
+import subprocess
+import sys
+
+import eedsim
+
+# Enough to pass through every step of a stochastic study in a moment.
+BRIEF = {
+    "search.population": 12,
+    "search.generations": 6,
+    "search.refine_samples": 256,
+    "validation.samples": 2000,
+}
+
+
+def scenario(name, overrides=None, brief=False):
+    return eedsim.load_scenario(name, {**(BRIEF if brief else {}), **(overrides or {})})
+
+
+def as_arguments(overrides):
+    return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
+
+
+def command(*arguments, cwd=None, **options):
+    """Run the command line as a user does."""
+    return subprocess.run(
+        [sys.executable, "-m", "eedsim", *map(str, arguments)], cwd=cwd, capture_output=True, text=True, **options
+    )
