@@ -1,0 +1,1 @@
+"""HTML pages that open offline: the report on one result, and the comparison of several."""
