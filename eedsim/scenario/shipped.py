@@ -12,6 +12,10 @@ def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
 
 
+def shipped_batches() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(FOLDER.glob("batches/*.toml"))}
+
+
 def locate(source: str | Path, shipped: dict[str, Path] | None = None) -> Path:
     """A file of the user's wins over a shipped one of the same name."""
     path = Path(source)
