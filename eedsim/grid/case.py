@@ -1,4 +1,4 @@
-"""A network as one study uses it: loads scaled, dead islands dropped, and its units known."""
+"""A network as one study uses it: its loads scaled, and its units known."""
 
 import copy
 from dataclasses import dataclass, replace
@@ -56,19 +56,6 @@ def total_mw(rows: "pd.DataFrame") -> float:
 def is_reference(network: Network, generator: Generator) -> bool:
     """Whether the load flow, not a set point, decides this generator's output."""
     return generator.table == "ext_grid" or (generator.table == "gen" and network.net.gen.slack[generator.index])
-
-
-def energised(network: Network) -> Network:
-    """A copy without the buses that no reference bus reaches, which pandapower would leave out too."""
-    from pandapower.topology import create_nxgraph, unsupplied_buses
-
-    net = copy.deepcopy(network.net)
-    dead = sorted(unsupplied_buses(net, mg=create_nxgraph(net, include_dclines=False)))
-    net.bus.loc[dead, "in_service"] = False
-    generators = tuple(generator for generator in network.generators if net.bus.in_service[generator.bus])
-    listed = ", ".join(map(str, dead[:10])) + (", …" if len(dead) > 10 else "")
-    notes = (f"Buses that no slack supplies are left out: {listed}.",) if dead else ()
-    return replace(network, net=net, generators=generators, notes=network.notes + notes)
 
 
 def with_loads_scaled(network: Network, factor: float) -> Network:

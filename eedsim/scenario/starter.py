@@ -9,7 +9,7 @@ from pathlib import Path
 import tomli_w
 
 from eedsim.errors import InputError, suggestion
-from eedsim.grid.case import energised, running, total_mw
+from eedsim.grid.case import running, total_mw
 from eedsim.grid.formats import Generator, Network, load_network
 from eedsim.scenario.claims import network_table
 from eedsim.scenario.document import read_document
@@ -62,7 +62,7 @@ def shipped_copy(name: str) -> dict[str, bytes]:
 
 def for_network(source: str, folder: Path) -> dict[str, bytes]:
     bundled = source.startswith("pandapower:")
-    network = energised(load_network(source if bundled else Path(source)))
+    network = load_network(source if bundled else Path(source))
     written = source if bundled else Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
     demand_mw = total_mw(running(network, "load"))
     scenario = _TEMPLATE.format(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eedsim.errors import Faults, InputError
-from eedsim.grid.case import Case, energised, is_reference, running, total_mw, with_loads_scaled
+from eedsim.grid.case import Case, is_reference, running, total_mw, with_loads_scaled
 from eedsim.grid.formats import Network, load_network
 from eedsim.grid.formula import LossFormula
 from eedsim.model.fleet import Fleet
@@ -44,7 +44,7 @@ def read_system(settings: Settings, inputs: Mapping[str, Any], label: str, fault
     with faults.gathering():
         table = read_units(inputs["units"], faults) if "units" in inputs else None
     with faults.gathering():
-        network = _scaled(energised(load_network(inputs["network"])), settings) if "network" in inputs else None
+        network = _scaled(load_network(inputs["network"]), settings) if "network" in inputs else None
     if network and system.units is None:
         table, notes = network_table(network, total_mw(running(network, "load")))
     if table is None:

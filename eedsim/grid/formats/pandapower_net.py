@@ -20,17 +20,30 @@ Row = dict[str, Any]
 GENERATOR_TABLES: tuple[Table, ...] = ("ext_grid", "gen", "sgen")
 CONTROLLERS_NOTE = "Controllers are not run: taps and set points stay as the network has them."
 
+# Those of a net's user_pf_options that describe the network, rather than how to solve it.
+_MODELLING_OPTIONS = {
+    "consider_line_temperature",
+    "neglect_open_switch_branches",
+    "switch_rx_ratio",
+    "trafo3w_losses",
+    "trafo_model",
+    "voltage_depend_loads",
+}
+
 
 def describe_net(net: "pandapowerNet", label: str) -> Network:
     check_net(net, label)
     generators = _generators(net, label)
     unsupplied = _unsupplied_buses(net)
+    notes = tuple(_notes(net, generators, unsupplied))
+    net.bus.loc[sorted(unsupplied), "in_service"] = False
+    net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key in _MODELLING_OPTIONS}
     return Network(
         label=label,
         net=net,
         generators=tuple(generator for generator in generators if generator.bus not in unsupplied),
         trafo_model="pi" if net.user_pf_options.get("trafo_model") == "pi" else "t",
-        notes=tuple(_notes(net, generators, unsupplied)),
+        notes=notes,
     )
 
 
@@ -128,3 +141,5 @@ def _notes(net: "pandapowerNet", generators: list[Generator], unsupplied: set[in
         yield cut_off_note(sorted(unsupplied), load_mw, stranded)
     if len(net.get("controller", ())):
         yield CONTROLLERS_NOTE
+    if overruled := sorted(set(net.user_pf_options) - _MODELLING_OPTIONS):
+        yield f"The scenario decides how to solve, so these user_pf_options are ignored: {', '.join(overruled)}."

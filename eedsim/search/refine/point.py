@@ -53,7 +53,7 @@ class Point:
         """The aim is the largest of these."""
         aim = self._goal.aim
         if aim.origin is not None:
-            return aim.weights * (self.objectives - aim.origin)
+            return aim.blended(aim.weights * (self.objectives - aim.origin))
         risk = aim.risk_weight * self.safety.log_risk if aim.risk_weight else 0.0
         return np.array([aim.weights @ self.objectives + risk])
 
@@ -70,7 +70,7 @@ class Point:
             )
             weighted[k] = aim.weights[k] * own
         if aim.origin is not None:
-            return weighted
+            return aim.blended(weighted.T).T
         risk = aim.risk_weight * self.safety.log_risk_gradient if aim.risk_weight else 0.0
         return weighted.sum(axis=0, keepdims=True) + risk
 

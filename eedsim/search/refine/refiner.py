@@ -18,21 +18,12 @@ from eedsim.model.sampling import Purpose, SampleSet
 from eedsim.scenario.schema import Settings
 from eedsim.search.landscape import scored
 from eedsim.search.population import Population, nondominated
-from eedsim.search.refine.goal import Aim, Goal
-from eedsim.search.refine.margin import Window, next_safety, passing_reliability, window
+from eedsim.search.refine.goal import Aim, Goal, Solution
+from eedsim.search.refine.margin import Tuning, Window, passing_reliability, window
 from eedsim.search.refine.solve import solve
 from eedsim.search.refine.spacing import interior_aims
 
 _ROUNDS = 6
-_TIE_BREAK = 1e-4  # the other objectives' weight at an end, so that no dispatch dominates it
-
-
-@dataclass(frozen=True)
-class Solution:
-    p_mw: np.ndarray
-    objectives: np.ndarray  # on the refine sample
-    shortfall: float  # 0 if it keeps its limits and has its margin of reliability
-    level: float = 0.0  # the safety index that it was held to
 
 
 @dataclass
@@ -71,18 +62,18 @@ class Refiner:
         """The best dispatch for each aim. `levels` are first guesses at the safety index that each needs."""
         if not self._target:
             goals = [Goal(aim, start, self._sample) for aim, start in zip(aims, starts_mw, strict=True)]
-            return [_solution(result, 0.0, 0.0) for result in self.runner.map(solve, goals, self.on_done)]
+            return [Solution.of(result) for result in self.runner.map(solve, goals, self.on_done)]
         guess = float(ndtri(np.clip(self._window.low, 0.01, 0.9999)))
         tunings = [
-            _Tuning(aim, start, level)
+            Tuning(aim, start, level)
             for aim, start, level in zip(aims, starts_mw, levels or [guess] * len(aims), strict=True)
         ]
         for _ in range(_ROUNDS):
             if pending := [tuning for tuning in tunings if not tuning.done]:
                 self._tune(pending)
-        return [min(tuning.solutions, key=lambda s: (s.shortfall, tuning.aim.of(s.objectives))) for tuning in tunings]
+        return [tuning.aim.best(tuning.solutions) for tuning in tunings]
 
-    def _tune(self, tunings: list["_Tuning"]) -> None:
+    def _tune(self, tunings: list[Tuning]) -> None:
         # No quantity is asked to be safer than it is in the safest dispatch, so every goal can be met.
         ceiling = self._safest[0]["safety"] - 0.01
         goals = [Goal(t.aim, t.start_mw, self._sample, np.minimum(t.level, ceiling)) for t in tunings]
@@ -95,10 +86,7 @@ class Refiner:
         """The search may know a better valley than the one in which an end was found."""
         starts = [_best_start(aim, found) for aim in self._end_aims]
         again = self.solve(self._end_aims, starts, [end.level for end in self._ends])
-        return [
-            min(pair, key=lambda end: (end.shortfall, aim.of(end.objectives)))
-            for aim, *pair in zip(self._end_aims, self._ends, again, strict=True)
-        ]
+        return [aim.best(pair) for aim, *pair in zip(self._end_aims, self._ends, again, strict=True)]
 
     def _interior(self, ends: list[Solution], found: Population, count: int) -> list[Solution]:
         corners = np.array([end.objectives for end in ends])
@@ -111,13 +99,14 @@ class Refiner:
 
     @cached_property
     def _end_aims(self) -> list[Aim]:
-        """A change of 1% in an objective counts as large."""
+        """A change of 1% in an objective counts as large. The others weigh a little, to break ties."""
+        tie_break = 1e-3 if self.runner.problem.stochastic else 1e-4
         is_risk = np.array([name == "unreliability" for name in self.runner.problem.objectives])
         weights = np.where(is_risk, 1.0, 100 / np.maximum(abs(self._even.objectives[0]), 1e-9))
         return [
-            Aim(weights * ~is_risk * 10 * _TIE_BREAK, risk_weight=1.0)
+            Aim(weights * ~is_risk * tie_break, risk_weight=1.0)
             if is_risk[k]
-            else Aim(weights * np.where(np.arange(len(weights)) == k, 1, _TIE_BREAK))
+            else Aim(weights * np.where(np.arange(len(weights)) == k, 1, tie_break))
             for k in range(len(weights))
         ]
 
@@ -158,35 +147,6 @@ class Refiner:
     @property
     def _calibration(self) -> SampleSet:
         return SampleSet(self.settings.search.seed, Purpose.CALIBRATE, self.settings.validation.samples)
-
-
-@dataclass
-class _Tuning:
-    """The search for one point's level."""
-
-    aim: Aim
-    start_mw: np.ndarray
-    level: float
-    done: bool = False
-    tried: list[tuple[float, float]] = field(default_factory=list)
-    solutions: list[Solution] = field(default_factory=list)
-
-    def learn(self, result: Arrays, reliability: float, ceiling: np.ndarray, wanted: Window) -> None:
-        self.solutions.append(_solution(result, max(wanted.low - reliability, 0.0), self.level))
-        improvable = result["safety"] < ceiling - 0.02
-        spare = (result["safety"] - np.minimum(self.level, ceiling)).min()
-        self.done = wanted.low <= reliability and (reliability <= wanted.high or spare > 0.02)
-        self.tried.append(
-            (
-                max(self.level, result["safety"][improvable].min(initial=8.0) if improvable.any() else self.level),
-                reliability,
-            )
-        )
-        self.start_mw, self.level = result["p_mw"], next_safety(self.tried, wanted)
-
-
-def _solution(result: Arrays, unreliable_by: float, level: float) -> Solution:
-    return Solution(result["p_mw"], result["objectives"], float(result["shortfall"]) + unreliable_by, level)
 
 
 def _best_start(aim: Aim, candidates: Population) -> np.ndarray:

@@ -27,7 +27,7 @@ def interior_aims(ends: np.ndarray, known: np.ndarray, count: int) -> tuple[list
     flat -= flat.mean(axis=1, keepdims=True)
     chosen = _farthest_first(flat, len(ends), count)
     mixes = np.vstack([np.eye(len(ends)), mixes, np.full((len(beyond), len(ends)), 1 / len(ends))])
-    return [Aim(1 / span, origin) for origin in origins[chosen]], mixes[chosen]
+    return [Aim(1 / span, origin, blend=0.05) for origin in origins[chosen]], mixes[chosen]
 
 
 def _simplex_points(corners: int, count: int) -> np.ndarray:
