@@ -2,7 +2,20 @@
 
 from collections.abc import Iterator
 
-from eedsim.scenario.schema import Settings
+from eedsim.scenario.schema import Search, Settings
+
+_SWARM = {"inertia", "final_inertia", "cognitive", "social", "speed_limit"}
+
+# The keys of [search] that only some methods read.
+METHOD_KEYS = {
+    "nsga2": {"crossover", "mutation", "crossover_index", "mutation_index"},
+    "nsga": {"points", "crossover", "mutation", "blend", "mutation_decay", "niche_radius"},
+    "mopso": {"points", *_SWARM},
+    "tr-pso": {"points", "trust_steps", "reference_points", *_SWARM},
+    "pso": _SWARM,
+    "epsilon-constraint": {"points", *_SWARM},
+    "weighted-sum": {"points", *_SWARM},
+}
 
 
 def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
@@ -10,6 +23,18 @@ def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     yield from _in_system(settings)
     yield from _in_uncertainty(settings)
     yield from _in_objectives(settings)
+    yield from _in_search(settings.search)
+
+
+def misfits(search: Search, objectives: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """The same for a method and its objectives, which are not known until the unit table has been read."""
+    named = ", ".join(objectives)
+    if search.method == "pso" and len(objectives) > 1:
+        remedy = f'Set objectives.minimize = ["{objectives[0]}"], or choose "mopso".'
+        yield "search.method", f'"pso" minimises one objective, and there are {len(objectives)} ({named}). {remedy}'
+    for number, point in enumerate(search.reference_points or [], start=1):
+        if len(point) != len(objectives):
+            yield "search.reference_points", f"point {number} is {point}. Give one value for each of: {named}."
 
 
 def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
@@ -46,3 +71,11 @@ def _in_objectives(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "objectives", 'the security index needs a load flow. Set system.losses = "ac".'
     if "unreliability" in minimize and not settings.uncertainty.sources:
         yield "objectives.minimize", '"unreliability" needs something uncertain. Add an [uncertainty] section.'
+
+
+def _in_search(search: Search) -> Iterator[tuple[str, str]]:
+    read = METHOD_KEYS[search.method] | ({"points"} if search.refine else set())
+    for key in search.model_dump(exclude_none=True):
+        if key not in read and (readers := [f'"{method}"' for method, keys in METHOD_KEYS.items() if key in keys]):
+            unread = f'"{search.method}" does not use it' + " without search.refine" * (key == "points")
+            yield f"search.{key}", f"{unread}. Remove it, or set search.method to {' or '.join(readers)}."

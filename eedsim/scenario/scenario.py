@@ -16,6 +16,7 @@ from eedsim.grid.formula import FormulaEngine
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.watch import Watch
 from eedsim.model.distributions import Scatter
+from eedsim.scenario.coherence import misfits
 from eedsim.scenario.constraints import every_limit, watch_for
 from eedsim.scenario.problem import Problem
 from eedsim.scenario.schema import Settings
@@ -108,8 +109,10 @@ def assemble(name: str, settings: Settings, files: Mapping[str, bytes], system: 
         with faults.gathering():
             base = solve_base(system.case, system.fleet.slack, system.fleet.share, _base_dispatches(settings, system))
             watch = watch_for(settings, every_limit(base), label, faults)
+    scenario = Scenario(name, settings, files, system, sources, base, watch)
+    faults.extend(f"{label}, {key}: {fault}" for key, fault in misfits(settings.search, scenario.objectives))
     faults.raise_any()
-    return Scenario(name, settings, files, system, sources, base, watch)
+    return scenario
 
 
 def set_points_mw(system: PowerSystem) -> np.ndarray | None:

@@ -137,7 +137,10 @@ class Search(Section):
         default="nsga2", description="See methods.md."
     )
     population: int | None = Field(
-        default=None, ge=2, le=limits.MAX_POPULATION, description="Candidates per generation."
+        default=None,
+        ge=2,
+        le=limits.MAX_POPULATION,
+        description="Candidates per generation; in `epsilon-constraint` and `weighted-sum`, for each point.",
     )
     generations: int | None = Field(
         default=None, ge=1, le=limits.MAX_GENERATIONS, description="The first one included."
@@ -148,7 +151,7 @@ class Search(Section):
         default=None,
         ge=2,
         le=limits.MAX_POPULATION,
-        description="Points on a refined front. Default: `population`, or 50.",
+        description="Points on a refined front (default: `population`, or 50), and the most that a method's archive keeps.",
     )
     refine_samples: int | None = Field(
         default=None,
@@ -156,10 +159,31 @@ class Search(Section):
         le=limits.MAX_SEARCH_SAMPLES,
         description="Instances that steer the refine step. Default: 2048, or `validation.samples` if fewer.",
     )
-    crossover: Probability | None = Field(default=None, description="The probability that two parents cross.")
-    mutation: Probability | None = Field(default=None, description="The probability that one variable mutates.")
+    crossover: Probability | None = Field(default=None, description="`nsga2`, `nsga`: how likely two parents cross.")
+    mutation: Probability | None = Field(default=None, description="`nsga2`, `nsga`: how likely a variable mutates.")
     crossover_index: float | None = Field(default=None, gt=0, description="`nsga2`: the distribution index of SBX.")
     mutation_index: float | None = Field(default=None, gt=0, description="`nsga2`: that of polynomial mutation.")
+    blend: float | None = Field(default=None, ge=0, le=10, description="`nsga`: the α of BLX-α crossover.")
+    mutation_decay: float | None = Field(default=None, ge=0, description="`nsga`: the β of non-uniform mutation.")
+    niche_radius: float | None = Field(
+        default=None, ge=1e-6, le=100, description="`nsga`: σ of fitness sharing, in shares of the units' ranges."
+    )
+    inertia: float | None = Field(default=None, ge=0, le=2, description="Swarms: the inertia weight w at the start.")
+    final_inertia: float | None = Field(default=None, ge=0, le=2, description="Swarms: w in the last generation.")
+    cognitive: float | None = Field(default=None, ge=0, le=10, description="Swarms: c₁, the pull of a particle's best.")
+    social: float | None = Field(default=None, ge=0, le=10, description="Swarms: c₂, the pull of its leader.")
+    speed_limit: float | None = Field(
+        default=None, gt=0, le=1, description="Swarms: the longest move, as a share of each unit's range."
+    )
+    trust_steps: int | None = Field(
+        default=None, ge=0, le=limits.MAX_GENERATIONS, description="`tr-pso`: the most steps of a trust-region descent."
+    )
+    reference_points: list[list[float]] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=limits.MAX_POPULATION,
+        description="`tr-pso`: values to aim for, in the objectives' order and units, as in `[[605, 0.2]]`.",
+    )
 
 
 class Validation(Section):

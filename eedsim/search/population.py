@@ -29,6 +29,14 @@ class Population:
     def feasible(self) -> np.ndarray:
         return self.violation == 0
 
+    def beats(self, other: "Population", wins: np.ndarray) -> np.ndarray:
+        """Row by row: less violation, or as little and `wins`."""
+        return np.where(self.violation == other.violation, wins, self.violation < other.violation)
+
+    def replaced(self, other: "Population", where: np.ndarray) -> "Population":
+        """With the rows of `other` where the mask is set."""
+        return (self + other)[np.arange(len(self)) + len(self) * where]
+
     def front(self) -> "Population":
         """The distinct members that none dominates. Less violation dominates, whatever the objectives."""
         least = self[self.violation == self.violation.min()]

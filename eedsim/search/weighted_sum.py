@@ -1,0 +1,13 @@
+"""Minimise w·f for many weights w (Abido, equation 23). It finds only the convex parts of a front."""
+
+from collections.abc import Iterator
+
+from eedsim.search import lockstep
+from eedsim.search.landscape import Landscape
+from eedsim.search.population import Population
+
+Options = lockstep.Options
+
+
+def search(landscape: Landscape, options: Options) -> Iterator[Population]:
+    return lockstep.solve(landscape, options, options.points, lockstep.weighted)
