@@ -14,16 +14,34 @@ if TYPE_CHECKING:
     from eedsim.scenario.load import load_scenario
     from eedsim.scenario.scenario import Scenario
     from eedsim.study.api import evaluate, run
+    from eedsim.study.batch.api import run_batch
+    from eedsim.study.batch.load import load_batch
+    from eedsim.study.batch.night import BatchResult
 
-__all__ = ["InputError", "Result", "RunError", "Scenario", "evaluate", "load_scenario", "open_result", "run"]
+__all__ = [
+    "BatchResult",
+    "InputError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "evaluate",
+    "load_batch",
+    "load_scenario",
+    "open_result",
+    "run",
+    "run_batch",
+]
 
 _HOMES = {
+    "BatchResult": "study.batch.night",
     "Result": "results.result",
     "Scenario": "scenario.scenario",
     "evaluate": "study.api",
+    "load_batch": "study.batch.load",
     "load_scenario": "scenario.load",
     "open_result": "results.result",
     "run": "study.api",
+    "run_batch": "study.batch.api",
 }
 
 

@@ -15,16 +15,20 @@ _MOST_LISTED = 20
 
 
 def scenarios(as_json: options.Json = False) -> None:
-    """List the scenarios that come with eedsim."""
+    """List the scenarios and batches that come with eedsim."""
     from eedsim.scenario.document import read_document
-    from eedsim.scenario.shipped import shipped_scenarios
+    from eedsim.scenario.shipped import shipped_batches, shipped_scenarios
 
-    described = {name: read_document(path).get("description", "") for name, path in shipped_scenarios().items()}
+    listed = [
+        {"name": name, "kind": kind, "description": read_document(path).get("description", "")}
+        for kind, shipped in (("scenario", shipped_scenarios()), ("batch", shipped_batches()))
+        for name, path in shipped.items()
+    ]
     if as_json:
-        print_json([{"name": name, "description": text} for name, text in described.items()])
+        print_json(listed)
     else:
-        print_table(["name", "description"], described.items(), text_columns=2)
-        say("Run one with `eedsim run NAME`, or copy it to edit with `eedsim init NAME`.")
+        print_table(list(listed[0]), [list(row.values()) for row in listed], text_columns=3)
+        say("Run one with `eedsim run NAME` or `eedsim batch NAME`, or copy it to edit with `eedsim init NAME`.")
 
 
 def init(
@@ -57,11 +61,7 @@ def check(
     faults, overviews = Faults(), []
     for source in sources:
         with faults.gathering():
-            scenario = options.load(source, assignments)
-            scenario.require_searchable()
-            from eedsim.scenario.overview import overview
-
-            overviews.append(overview(scenario))
+            overviews.append(_overview(source, assignments))
     if not as_json:
         for understood in overviews:
             _show(understood)
@@ -70,8 +70,25 @@ def check(
     faults.raise_any()
 
 
+def _overview(source: str, assignments: list[str] | None) -> dict[str, Any]:
+    from eedsim.scenario.document import parse_assignments
+    from eedsim.study.batch import is_batch, load_batch
+
+    if is_batch(source):
+        batch = load_batch(source, parse_assignments(assignments or []))
+        return {"name": batch.name, "studies": batch.studies}
+    scenario = options.load(source, assignments)
+    scenario.require_searchable()
+    from eedsim.scenario.overview import overview
+
+    return overview(scenario)
+
+
 def _show(understood: dict[str, Any]) -> None:
     say(f"{understood['name']}: no faults", style="bold")
+    if "studies" in understood:
+        say(f"Studies in this batch: {understood['studies']}")
+        return
     units = understood["units"]
     rows = [
         [

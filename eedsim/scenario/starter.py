@@ -14,7 +14,7 @@ from eedsim.grid.formats import Generator, Network, load_network
 from eedsim.scenario.claims import network_table
 from eedsim.scenario.document import read_document
 from eedsim.scenario.load import INPUTS
-from eedsim.scenario.shipped import shipped_scenarios
+from eedsim.scenario.shipped import shipped_batches, shipped_scenarios
 from eedsim.scenario.units import COST_TERMS
 
 _TEMPLATE = """\
@@ -51,12 +51,14 @@ seed = 1
 
 def shipped_copy(name: str) -> dict[str, bytes]:
     """File contents by relative path, the scenario first."""
-    shipped = shipped_scenarios()
+    shipped = shipped_scenarios() | shipped_batches()
     if name not in shipped:
         raise InputError(f"{name}: no scenario of that name comes with eedsim. {suggestion(name, shipped)}")
     path = shipped[name]
-    system = read_document(path)["system"]
-    named = [system[key] for key in INPUTS if key in system and not system[key].startswith("pandapower:")]
+    if system := read_document(path).get("system"):
+        named = [system[key] for key in INPUTS if key in system and not system[key].startswith("pandapower:")]
+    else:  # a batch keeps its files in a folder of its own name
+        named = [f"{name}/{file.name}" for file in sorted(path.with_suffix("").iterdir())]
     return {file: (path.parent / file).read_bytes() for file in (path.name, *named)}
 
 

@@ -25,7 +25,12 @@ if TYPE_CHECKING:
 FILE_KEYS = tuple(f"system.{key}" for key in INPUTS)
 
 _SCENARIO = "scenario.toml"
-_LONGEST_FOLDER_NAME = 60
+_LONGEST_FOLDER_NAME = 56  # in 255 bytes, at four to a letter, with room for two digests
+_LONGEST_NAME = 180  # leaves room for the hour in a scenario's name
+
+
+class Unmeetable(InputError):
+    """A scenario that was sound at its first hour is not at this one: the units cannot reach the demand."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class Inputs:
                 scenario.require_searchable()
             except InputError as error:
                 gone = re.compile(rf"{re.escape(scratch)}.(?:{_SCENARIO}[:,] )?")
-                raise InputError(*(gone.sub("", fault) for fault in error.faults)) from None
+                raise Unmeetable(*(gone.sub("", fault) for fault in error.faults)) from None
         return scenario
 
 
@@ -70,8 +75,11 @@ class Series:
     def hours(self) -> tuple[int | None, ...]:
         return self.profile.hours if self.profile else (None,)
 
+    def title(self, hour: int | None) -> str:
+        return title(self.name, hour)
+
     def inputs_at(self, hour: int | None, previous_mw: Mapping[str, float]) -> Inputs:
-        keys: Keys = {"name": self.name[:180] + ("" if hour is None else f", hour {hour}")}
+        keys: Keys = {"name": title(self.name[:_LONGEST_NAME], hour)}
         if self.profile and hour is not None:
             keys |= demand_keys(self.profile, hour, self.inputs.document["system"].get("load_factor", 1))
         if previous_mw:
@@ -94,13 +102,11 @@ class Batch:
     @property
     def folder_names(self) -> dict[str, str]:
         """A harmless folder name for each series, distinct even where a file system ignores case."""
-        slugs = {series.name: re.sub(r"[^\w.-]+", "-", series.name).strip(".-") for series in self.series}
-        uses = Counter(slug.casefold() for slug in slugs.values())
+        plain = {series.name: folder_name(series.name) for series in self.series}
+        uses = Counter(folder.casefold() for folder in plain.values())
         return {
-            name: slug
-            if 0 < len(slug) <= _LONGEST_FOLDER_NAME and uses[slug.casefold()] == 1
-            else f"{slug[:_LONGEST_FOLDER_NAME] or 'study'}-{_digest(name.encode())}"
-            for name, slug in slugs.items()
+            name: folder if uses[folder.casefold()] == 1 else f"{folder}-{_digest(name.encode())}"
+            for name, folder in plain.items()
         }
 
     def save(self, folder: str | Path) -> Path:
@@ -110,6 +116,16 @@ class Batch:
         document = {"format": FORMAT, "name": self.name, "description": self.description, "study": entries}
         (root / "batch.toml").write_bytes(tomli_w.dumps(document).encode())
         return root / "batch.toml"
+
+
+def title(name: str, hour: int | None) -> str:
+    return name if hour is None else f"{name}, hour {hour}"
+
+
+def folder_name(name: str) -> str:
+    """Letters, digits, dots and hyphens only. What is cut off a long name still tells it from others."""
+    plain = re.sub(r"[^\w.-]+", "-", name).strip(".-") or "study"
+    return plain if len(plain) <= _LONGEST_FOLDER_NAME else f"{plain[:_LONGEST_FOLDER_NAME]}-{_digest(name.encode())}"
 
 
 def demand_keys(profile: Profile, hour: int, own_factor: float) -> Keys:

@@ -1,0 +1,87 @@
+"""`eedsim batch`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eedsim.cli import options
+from eedsim.cli.console import Exit, print_json, print_table, remark, say
+from eedsim.cli.progress import showing_progress
+
+if TYPE_CHECKING:
+    from eedsim.study.batch.night import BatchResult
+
+_EXITS = {"complete": Exit.DONE, "infeasible": Exit.INFEASIBLE, "failed": Exit.FAILURE}
+_COLUMNS = {
+    "hour": ("hour", "d"),
+    "demand_mw": ("demand, MW", ",.1f"),
+    "cost_mean": ("cost, $/h", ",.2f"),
+    "emission_mean": ("emission", ",.4f"),
+    "reliability": ("R", ".3f"),
+}
+_MOST_ROWS_SHOWN = 48
+
+
+def batch(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A batch file, or a shipped name.")],
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="A path or URI for the dated folders. Default: results/NAME.")
+    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Names the folder. Default: today.")] = None,
+    assignments: options.Set = None,
+    executor: options.ExecutorName = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run many scenarios, hours or parameter values."""
+    from eedsim.scenario.document import parse_assignments
+    from eedsim.study.batch import load_batch
+
+    loaded = load_batch(file, parse_assignments(assignments or []))
+    from eedsim.study.batch.api import run_batch
+    from eedsim.study.batch.plan import folder_name
+
+    out = out or str(Path("results", folder_name(loaded.name)))
+    try:
+        with showing_progress() as progress:
+            result = run_batch(
+                loaded, out, date=date, executor=executor, workers=workers, address=address, progress=progress
+            )
+    except KeyboardInterrupt:
+        remark("Interrupted. To go on, give the same command again; after midnight, with this run's --date.")
+        raise
+    finish(result, as_json)
+
+
+def finish(result: "BatchResult", as_json: bool) -> None:
+    """Print a batch's result, and end with its exit status."""
+    from eedsim.results.report.text import without_credentials
+    from eedsim.study.batch.plan import title
+
+    folder = without_credentials(result.location)
+    if as_json:
+        print_json({**result.summary, "folder": folder})
+    else:
+        _show(result, folder)
+    for row in result.table[result.table["status"] != "complete"].to_dict("records"):
+        remark(f"{title(row['study'], row['hour'])}: {row['status']}. {row['message']}")
+    raise typer.Exit(_EXITS[result.summary["status"]])
+
+
+def _show(result: "BatchResult", folder: str) -> None:
+    summary, table = result.summary, result.table
+    counts = ", ".join(f"{summary[status]} {status}" for status in _EXITS if summary[status])
+    say(f"{summary['name']}, {summary['date']}: {counts}", style="bold")
+    if len(table) <= _MOST_ROWS_SHOWN:
+        columns = {name: style for name, style in _COLUMNS.items() if name in table and table[name].notna().any()}
+        cells = table.astype(object).where(table.notna(), None).to_dict("records")
+        rows = [
+            [row["study"], row["status"]]
+            + ["-" if row[name] is None else format(row[name], form) for name, (_, form) in columns.items()]
+            for row in cells
+        ]
+        print_table(["study", "status", *(heading for heading, _ in columns.values())], rows, text_columns=2)
+    say(f"Ran {summary['ran']} in {summary['seconds']:.1f} s, and found {summary['reused']} finished already.")
+    say(f"Files: {folder} (index.html, studies.parquet, studies.csv)")

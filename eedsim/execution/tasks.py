@@ -1,0 +1,90 @@
+"""Whole pieces of work side by side, each a Ray task on one CPU.
+
+Arguments and answers travel through Ray, so nodes need no common file system. Ray runs a task again
+if its worker or its node is lost.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any, Generic, TypeVar
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from eedsim.errors import RunError
+
+Key = TypeVar("Key")
+
+_CPU_PATIENCE_S = 60.0
+_LOOK_EVERY_S = 1.0
+_RETRIES = 3
+
+
+@ray.remote(num_cpus=1, max_retries=_RETRIES, scheduling_strategy="SPREAD")
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+class TaskPool(Generic[Key]):
+    """Without `most`, all tasks queue in Ray, where an autoscaler can see them."""
+
+    def __init__(self, most: int | None = None) -> None:
+        self._most = most
+        self._queued: list[tuple[Key, tuple[Any, ...]]] = []
+        self._running: dict[ray.ObjectRef, Key] = {}
+
+    def submit(self, key: Key, function: Callable[..., Any], *arguments: Any) -> None:
+        """`function` may run more than once, anywhere."""
+        self._queued.append((key, (function, *arguments)))
+        self._fill()
+
+    def finished(self) -> Iterator[tuple[Key, Future[Any]]]:
+        """Each task's key and its answer or exception, as they end. More may be submitted meanwhile."""
+        while self._running:
+            done = _first_of(list(self._running), starved=lambda: not ray.cluster_resources().get("CPU"))
+            key = self._running.pop(done)
+            self._fill()
+            yield key, _settled(done)
+
+    def close(self) -> None:
+        for task in self._running:
+            ray.cancel(task, force=True)
+
+    def _fill(self) -> None:
+        while self._queued and (self._most is None or len(self._running) < self._most):
+            key, call = self._queued.pop(0)
+            self._running[_call.remote(*call)] = key
+
+
+def require_cpu() -> None:
+    """Ray would queue work on a full cluster for ever, and say nothing."""
+    probe = _call.remote(int)
+    try:
+        _first_of([probe], starved=lambda: ray.available_resources().get("CPU", 0) < 1)
+    finally:
+        ray.cancel(probe)
+
+
+def _first_of(tasks: list[ray.ObjectRef], starved: Callable[[], bool]) -> ray.ObjectRef:
+    fed = time.monotonic()
+    while not (done := ray.wait(tasks, timeout=_LOOK_EVERY_S)[0]):
+        if not starved():
+            fed = time.monotonic()
+        elif time.monotonic() - fed > _CPU_PATIENCE_S:
+            raise RunError(
+                f"The Ray cluster has had no free CPU for {_CPU_PATIENCE_S:g} s. "
+                "Add a node, wait for other jobs to end, or use --executor inline."
+            )
+    return done[0]
+
+
+def _settled(task: ray.ObjectRef) -> Future[Any]:
+    future = Future[Any]()
+    try:
+        future.set_result(ray.get(task))
+    except RayTaskError as error:
+        future.set_exception(error.cause)
+    except RayError as error:
+        future.set_exception(RunError(f"Its worker was lost again and again. Check the nodes' memory.\n{error}"))
+    return future
