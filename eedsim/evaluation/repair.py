@@ -1,63 +1,119 @@
 """Giving a candidate exact power balance inside its allowed ranges.
 
 The slack always balances, so the task is to bring it within its own ranges, by handing its excess
-to the other units. Each candidate is mended alone, without chance.
+to the other units. They stay in their intervals for as long as those have room. Each candidate is
+mended alone, without chance.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from eedsim.model.fleet import Fleet
 from eedsim.scenario.problem import Problem
 
-_ROUNDS = 12
-_OVERSHOOT = 1.1  # losses take part of any shift; aiming just inside the range ends the rounds early
+_ROUNDS = 60
+_TOLERANCE_MW = 1e-8
+_INWARD = 0.1  # of the excess: aiming just inside the slack's interval ends the rounds early
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def repair(problem: Problem, p_mw: np.ndarray) -> tuple[np.ndarray, int]:
-    """The mended dispatches (dispatches, units), and the number of load flows that this took."""
-    fleet, slack = problem.fleet, problem.fleet.slack
-    p_mw = fleet.ranges.project(p_mw)
+    """The mended dispatches (dispatches, units), and the number of load flows that this took.
+
+    A candidate that cannot be mended comes back with no room left, and its slack outside its ranges.
+    """
+    fleet = problem.fleet
+    mending = _Mending.of(fleet, p_mw)
     pending, load_flows = np.arange(len(p_mw)), 0
     for _ in range(_ROUNDS):
-        nominal, _ = problem.engine.solve(p_mw[pending])
+        outputs_mw = _outputs(problem, mending.p_mw[pending])
         load_flows += len(pending)
-        outputs = np.where(nominal.converged, nominal.p_mw[..., 0], _estimated(problem, p_mw[pending]))
-        low, high = (end[:, slack] for end in fleet.ranges.around(outputs))
-        excess = outputs[:, slack] - outputs[:, slack].clip(low, high)
-        outside = abs(excess) > 1e-9
-        if not outside.any():
+        outside = abs(outputs_mw - fleet.ranges.project(outputs_mw))[:, fleet.slack] > _TOLERANCE_MW
+        if outside.any():
+            outside[outside] = mending.step(pending[outside], outputs_mw[outside, fleet.slack])
+        if not len(pending := pending[outside]):
             break
-        inward = np.minimum((_OVERSHOOT - 1) * abs(excess), (high - low) / 2)
-        pending = pending[outside]
-        p_mw[pending] = _absorb(fleet, p_mw[pending], (excess + np.sign(excess) * inward)[outside])
-    return p_mw, load_flows
+    return mending.p_mw, load_flows
 
 
-def _estimated(problem: Problem, p_mw: np.ndarray) -> np.ndarray:
-    """For candidates so unbalanced that their load flow fails: the slack by subtraction."""
-    outputs = p_mw * problem.fleet.free
-    outputs[:, problem.fleet.slack] = problem.generation_mw - outputs.sum(axis=1)
-    return outputs
+def _outputs(problem: Problem, p_mw: np.ndarray) -> np.ndarray:
+    """Where a candidate is so unbalanced that its load flow fails, the slack comes by subtraction."""
+    nominal, _ = problem.engine.solve(p_mw)
+    estimated = p_mw * problem.fleet.free
+    estimated[:, problem.fleet.slack] = problem.generation_mw - estimated.sum(axis=1)
+    return np.where(nominal.converged, nominal.p_mw[..., 0], estimated)
 
 
-def _absorb(fleet: Fleet, p_mw: np.ndarray, amount_mw: np.ndarray) -> np.ndarray:
-    """Raise the free units by `amount_mw` in all (lower them, if negative), in proportion to their room."""
-    low, high = fleet.ranges.around(p_mw)
-    room = (np.where(amount_mw[:, None] > 0, high, low) - p_mw) * fleet.free
-    total = room.sum(axis=1)
-    fraction = np.divide(amount_mw, total, out=np.ones_like(total), where=abs(total) > abs(amount_mw))
-    moved = np.clip(p_mw + room * fraction[:, None], low, high)
-    for row in np.flatnonzero(abs(total) < 1e-9):
-        _cross_a_zone(fleet, moved[row], amount_mw[row])
-    return moved
+@dataclass(frozen=True)
+class _Mending:
+    """The candidates under repair. Arrays are (candidates, …), and change in place."""
 
+    fleet: Fleet
+    p_mw: np.ndarray  # (…, units)
+    low_mw: np.ndarray  # (…, units): the interval that each unit is held to, the slack too
+    high_mw: np.ndarray
+    slack_mw: np.ndarray  # before the last step; NaN before the first
+    shifted_mw: np.ndarray  # what the last step added to the other units
+    crossings: np.ndarray  # how often the intervals were chosen anew
 
-def _cross_a_zone(fleet: Fleet, p_mw: np.ndarray, amount_mw: float) -> None:
-    """No unit has room left in its interval, so the one whose jump best fits the amount takes it."""
-    edges = fleet.ranges.low_mw if amount_mw > 0 else fleet.ranges.high_mw
-    jumps = (edges - p_mw[:, None]) * np.sign(amount_mw)
-    nearest = np.where((jumps > 1e-9) & fleet.free[:, None], jumps, np.inf)
-    misfit = abs(nearest.min(axis=1) - abs(amount_mw))
-    if np.isfinite(misfit.min()):
-        unit = misfit.argmin()
-        p_mw[unit] = edges[unit, nearest[unit].argmin()]
+    @classmethod
+    def of(cls, fleet: Fleet, p_mw: np.ndarray) -> "_Mending":
+        count, (low_mw, high_mw) = len(p_mw), fleet.ranges.around(p_mw)
+        history = np.full(count, np.nan), np.zeros(count), np.zeros(count, dtype=int)
+        return cls(fleet, p_mw.clip(low_mw, high_mw), low_mw, high_mw, *history)
+
+    def step(self, rows: np.ndarray, slack_mw: np.ndarray) -> np.ndarray:
+        """Move the candidates whose slack came out at `slack_mw`. False for each that has nowhere to go."""
+        slack, before_mw = self.fleet.slack, self.p_mw[rows]
+        self._aim_at_nearest(rows, slack_mw)
+        low, high = self.low_mw[rows, slack], self.high_mw[rows, slack]
+        excess_mw = slack_mw - slack_mw.clip(low, high)
+        excess_mw += np.sign(excess_mw) * np.minimum(_INWARD * abs(excess_mw), (high - low) / 2)
+        self.p_mw[rows] = self._absorbed(rows, excess_mw / self._gain(rows, slack_mw))
+        self.shifted_mw[rows], self.slack_mw[rows] = (self.p_mw[rows] - before_mw).sum(axis=1), slack_mw
+        moved = self.shifted_mw[rows] != 0
+        for k in np.flatnonzero(~moved & self.fleet.ranges.has_zones):
+            moved[k] = self._cross_zones(rows[k])
+        return moved
+
+    def _aim_at_nearest(self, rows: np.ndarray, slack_mw: np.ndarray) -> None:
+        """The first load flow shows which of the slack's intervals is nearest."""
+        first, slack = np.isnan(self.slack_mw[rows]), self.fleet.slack
+        low, high = self.fleet.ranges.around(np.broadcast_to(slack_mw[first, None], self.p_mw[rows[first]].shape))
+        self.low_mw[rows[first], slack], self.high_mw[rows[first], slack] = low[:, slack], high[:, slack]
+
+    def _gain(self, rows: np.ndarray, slack_mw: np.ndarray) -> np.ndarray:
+        """The MW by which the slack fell for each MW of the last step. Losses make that differ from 1."""
+        shifted_mw, fall_mw = self.shifted_mw[rows], self.slack_mw[rows] - slack_mw
+        return np.divide(fall_mw, shifted_mw, out=np.ones(len(rows)), where=abs(shifted_mw) > 1e-6).clip(0.1, 10)
+
+    def _absorbed(self, rows: np.ndarray, amount_mw: np.ndarray) -> np.ndarray:
+        """The free units raised by `amount_mw` in all (lowered, if negative), in proportion to their room."""
+        p_mw, low, high = self.p_mw[rows], self.low_mw[rows], self.high_mw[rows]
+        ends = np.where(self.fleet.free, np.where(amount_mw[:, None] > 0, high, low), p_mw)
+        room = (ends - p_mw).sum(axis=1)
+        enough = abs(room) > abs(amount_mw)
+        fraction = np.divide(amount_mw, room, out=np.ones_like(room), where=enough)
+        return np.where(enough[:, None], np.clip(p_mw + (ends - p_mw) * fraction[:, None], low, high), ends)
+
+    def _cross_zones(self, row: int) -> bool:
+        """No unit has room left, so choose intervals that can supply the total. False if these come nearest.
+
+        Crossing changes the losses, which may lead back. So from the third time on, the outputs to stay
+        near are spread over the ranges by the golden ratio, and differ each time.
+        """
+        ranges, slack = self.fleet.ranges, self.fleet.slack
+        near_mw = self.p_mw[row].copy()
+        near_mw[slack] = self.slack_mw[row]
+        total_mw = near_mw.sum()
+        if self.crossings[row] >= 2:
+            through = (_GOLDEN * self.crossings[row] * np.arange(1, len(near_mw) + 1) ** 2) % 1
+            near_mw = ranges.floor_mw + through * (ranges.ceiling_mw - ranges.floor_mw)
+        low, high = ranges.reaching(total_mw, near_mw)
+        if np.array_equal(low, self.low_mw[row]):
+            return False
+        self.p_mw[row], self.low_mw[row], self.high_mw[row] = self.p_mw[row].clip(low, high), low, high
+        self.shifted_mw[row] = 0
+        self.crossings[row] += 1
+        return True

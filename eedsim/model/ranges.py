@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 Interval = tuple[float, float]
+
+_MOST_SPANS = 4096  # units that run only at single points can double the count with each unit
 
 
 def allowed_intervals(low_mw: float, high_mw: float, zones: Sequence[Interval]) -> list[Interval]:
@@ -39,6 +42,10 @@ class Ranges:
     def ceiling_mw(self) -> np.ndarray:
         return self.high_mw[:, -1]
 
+    @property
+    def has_zones(self) -> bool:
+        return self.low_mw.shape[1] > 1
+
     def intervals(self, unit: int) -> list[Interval]:
         return sorted(set(zip(self.low_mw[unit].tolist(), self.high_mw[unit].tolist(), strict=True)))
 
@@ -51,3 +58,37 @@ class Ranges:
     def project(self, p_mw: np.ndarray) -> np.ndarray:
         """The allowed outputs nearest to `p_mw` (..., units)."""
         return np.clip(p_mw, *self.around(p_mw))
+
+    def reaching(self, total_mw: float, near_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of one interval for each unit, within which the outputs can sum to `total_mw`.
+
+        Unit by unit, it is the interval nearest to `near_mw` that leaves the later units a total
+        that they can supply. If no choice reaches the total, this one comes nearest.
+        """
+        chosen, left = np.zeros(len(near_mw), dtype=int), np.array([total_mw, total_mw])
+        for unit, later in enumerate(self._later_totals):
+            low, high = self.low_mw[unit], self.high_mw[unit]
+            missed = np.maximum(later[:, :1] - (left[1] - low), (left[0] - high) - later[:, 1:]).min(axis=0)
+            moved = np.maximum(low - near_mw[unit], near_mw[unit] - high)
+            chosen[unit] = np.where(missed <= max(missed.min(), 0) + 1e-9, moved, np.inf).argmin()
+            left -= high[chosen[unit]], low[chosen[unit]]
+        units = np.arange(len(chosen))
+        return self.low_mw[units, chosen], self.high_mw[units, chosen]
+
+    @cached_property
+    def _later_totals(self) -> list[np.ndarray]:
+        """For each unit, the totals that the units after it can supply, as (spans, 2)."""
+        totals = [np.zeros((1, 2))]
+        for unit in range(len(self.low_mw) - 1, 0, -1):
+            totals.append(_merged((totals[-1][:, None] + self.intervals(unit)).reshape(-1, 2)))
+        return totals[::-1]
+
+
+def _merged(spans: np.ndarray) -> np.ndarray:
+    """The union of spans (spans, 2). Beyond _MOST_SPANS, the narrowest gaps are closed."""
+    low, high = spans[np.argsort(spans[:, 0])].T
+    high = np.maximum.accumulate(high)
+    gaps = low[1:] - high[:-1]
+    widest = np.sort(np.argsort(-gaps, kind="stable")[: _MOST_SPANS - 1])
+    cuts = widest[gaps[widest] > 1e-9]
+    return np.column_stack([low[np.append(0, cuts + 1)], high[np.append(cuts, -1)]])
