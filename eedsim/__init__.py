@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from eedsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from eedsim.results.picking import pick
     from eedsim.results.result import Result, open_result
     from eedsim.scenario.load import load_scenario
     from eedsim.scenario.scenario import Scenario
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from eedsim.study.batch.api import run_batch
     from eedsim.study.batch.load import load_batch
     from eedsim.study.batch.night import BatchResult
+    from eedsim.study.dialogue import tradeoff
 
 __all__ = [
     "BatchResult",
@@ -28,8 +30,10 @@ __all__ = [
     "load_batch",
     "load_scenario",
     "open_result",
+    "pick",
     "run",
     "run_batch",
+    "tradeoff",
 ]
 
 _HOMES = {
@@ -40,7 +44,9 @@ _HOMES = {
     "load_batch": "study.batch.load",
     "load_scenario": "scenario.load",
     "open_result": "results.result",
+    "pick": "results.picking",
     "run": "study.api",
+    "tradeoff": "study.dialogue",
     "run_batch": "study.batch.api",
 }
 

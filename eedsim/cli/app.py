@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from eedsim.cli import batch, scenarios, study
+from eedsim.cli import batch, deciding, scenarios, study
 from eedsim.cli.console import Exit, complain
 from eedsim.errors import InputError, RunError
 
@@ -18,6 +18,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     study.run,
     study.evaluate,
+    deciding.pick,
+    deciding.tradeoff,
     batch.batch,
     scenarios.scenarios,
     scenarios.init,

@@ -151,7 +151,7 @@ class Search(Section):
         default=None,
         ge=2,
         le=limits.MAX_POPULATION,
-        description="Points on a refined front (default: `population`, or 50), and the most that a method's archive keeps.",
+        description="Points on a refined front (default: `population`, or 50), and the most that a method offers.",
     )
     refine_samples: int | None = Field(
         default=None,

@@ -33,7 +33,7 @@ def search(landscape: Landscape, options: Options) -> Iterator[Population]:
         leaders = _leaders(archive, len(swarm), landscape.rng)
         velocity = steering.steered(velocity, own_best.x - swarm.x, leaders.x - swarm.x, generation)
         swarm = landscape.evaluate(swarm.x + velocity)
-        own_best = swarm.replaced(own_best, own_best.beats(swarm, _dominates(own_best, swarm)))
+        own_best = swarm.replaced(own_best, own_best.beats(swarm, _no_worse(own_best, swarm)))
         yield (archive := thinned((archive + swarm).front(), options.points))
 
 
@@ -65,5 +65,5 @@ def _leaders(archive: Population, count: int, rng: np.random.Generator) -> Popul
     return archive[np.where(crowding[first] <= crowding[second], first, second)]
 
 
-def _dominates(ours: Population, theirs: Population) -> np.ndarray:
-    return (ours.objectives <= theirs.objectives).all(axis=1)
+def _no_worse(ours: Population, theirs: Population) -> np.ndarray:
+    return (ours.objectives - theirs.objectives).max(axis=1) <= 0

@@ -1,0 +1,172 @@
+"""`eedsim pick` and `eedsim tradeoff`."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eedsim.cli import options
+from eedsim.cli.console import Exit, complain, err, print_json, print_table, remark, say
+from eedsim.cli.display import show_dispatches
+from eedsim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Summary = Mapping[str, Any]
+OutFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write a CSV that `eedsim evaluate --dispatch` reads.")
+]
+
+_SIDE_BY_SIDE = 5
+_ACCEPTING = ("", "q", "quit", "done")
+
+
+def pick(
+    folder: options.ResultArgument,
+    weights: Annotated[
+        str | None, typer.Option(metavar="W,W", help="The dispatch whose pseudo-weights are nearest, as in 0.7,0.3.")
+    ] = None,
+    carbon_price: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="The cheapest at this price, in $ per unit of emission.")
+    ] = None,
+    representatives: Annotated[int | None, typer.Option(metavar="N", help="N that stand for the whole front.")] = None,
+    max_emission: Annotated[float | None, typer.Option(metavar="CAP", help="Alone: the cheapest under it.")] = None,
+    max_cost: Annotated[float | None, typer.Option(metavar="CAP", help="Alone: the cleanest under it.")] = None,
+    out: OutFile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Choose from a result's front. Default: the fuzzy compromise."""
+    from eedsim.results import picking
+    from eedsim.results.result import open_result
+
+    _check_writable(out)
+    result = open_result(folder)
+    with _exiting_if_none_qualifies():
+        rows = picking.pick(
+            result,
+            weights=None if weights is None else _numbers(weights),
+            carbon_price=carbon_price,
+            representatives=representatives,
+            max_cost=max_cost,
+            max_emission=max_emission,
+        )
+    if as_json:
+        print_json({"dispatches": _records(rows.reset_index(names="row"))})
+    else:
+        titled = [(f"row {row}", values) for row, values in zip(rows.index, _records(rows), strict=True)]
+        for start in range(0, len(titled), _SIDE_BY_SIDE):
+            show_dispatches(result.summary, dict(titled[start : start + _SIDE_BY_SIDE]))
+    _write(rows, out)
+
+
+def tradeoff(
+    folder: options.ResultArgument,
+    weight: Annotated[
+        float, typer.Option(metavar="W", help="Between 0 and 1. Above 0.5 favours the first objective.")
+    ] = 0.5,
+    answers: Annotated[
+        str | None, typer.Option(metavar="A,A", help="Ask nothing, and improve these in turn, as in emission,cost.")
+    ] = None,
+    out: OutFile = None,
+    executor: options.ExecutorName = None,
+    workers: options.Workers = None,
+    address: options.Address = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Ask nothing, and print JSON.")] = False,
+) -> None:
+    """Solve for a trade-off, and steer it step by step (IBPVT)."""
+    from eedsim.results.result import open_result
+    from eedsim.study import dialogue
+
+    _check_writable(out)
+    result = open_result(folder)
+    summary, asking = result.summary, answers is None and not as_json
+    given = [answer for answer in (answers or "").split(",") if answer.strip()]
+    remark("solving ...")
+    with _exiting_if_none_qualifies():
+        steps = dialogue.tradeoff(
+            result,
+            (lambda steps: _converse(summary, steps)) if asking else given,
+            weight=weight,
+            executor=executor,
+            workers=workers,
+            address=address,
+        )
+    if as_json:
+        print_json({"weight": weight, "steps": _records(steps)})
+    else:
+        for number, step in enumerate([] if asking else _records(steps), start=1):
+            _show_step(summary, number, step)
+        show_dispatches(summary, {f"step {len(steps)}": _records(steps)[-1]})
+    _write(steps.tail(1).filter(result.front.columns), out)
+
+
+def _converse(summary: Summary, steps: "pd.DataFrame") -> str | None:
+    from eedsim.study.dialogue import objective_named
+
+    names = summary["objectives"]
+    _show_step(summary, len(steps), _records(steps)[-1])
+    while True:
+        err.print(f"Improve {names[0]} or {names[1]}? (Enter accepts) ", end="", soft_wrap=True)
+        line = sys.stdin.readline() if sys.stdin else ""
+        if not (line.endswith("\n") and sys.stdin.isatty()):
+            remark("")  # no echo has ended the prompt's line
+        if line.strip().lower() in _ACCEPTING:
+            return None
+        try:
+            return names[objective_named(line.strip(), names)]
+        except InputError as error:
+            complain(*error.faults)
+
+
+def _show_step(summary: Summary, number: int, step: Mapping[str, Any]) -> None:
+    title = f"improving {step['improved']}" if step["improved"] else "the valuable trade-off"
+    say(f"Step {number}: {title}" + (f" (R {step['reliability']:.4f})" if summary["stochastic"] else ""), style="bold")
+    units, rows = {"cost": "$/h", "emission": summary["emission_unit"], "loss": "MW"}, []
+    for name in summary["objectives"]:
+        value, ideal, nonideal = (step[f"{name}_{kind}"] for kind in ("objective", "ideal", "nonideal"))
+        form = ",.2f" if name == "cost" else ",.6g"
+        figures = [f"{value:{form}}", f"{step[f'{name}_satisfaction']:.1%}", f"{ideal:{form}} to {nonideal:{form}}"]
+        rows.append([name, units.get(name, ""), *figures, f"{max(value - ideal, 0):{form.replace('6', '4')}}"])
+    print_table(["", "", "value", "satisfaction", "range", "left to gain"], rows, text_columns=2)
+
+
+@contextmanager
+def _exiting_if_none_qualifies() -> Iterator[None]:
+    from eedsim.results.picking import NoDispatch
+
+    try:
+        yield
+    except NoDispatch as error:
+        complain(str(error))
+        raise typer.Exit(Exit.INFEASIBLE) from error
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError as error:
+        raise InputError(f"--weights {text}: write numbers with commas between, as in 0.7,0.3.") from error
+
+
+def _records(rows: "pd.DataFrame") -> list[dict[str, Any]]:
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")
+
+
+def _check_writable(out: Path | None) -> None:
+    """Before the work, so that no dialogue is lost to a slip, and no file either."""
+    if out and out.exists():
+        raise InputError(f"{out}: this exists already. Give --out a new file.")
+    if out and not out.parent.is_dir():
+        raise InputError(f"{out}: there is no folder {out.parent}. Create it, or give another --out.")
+
+
+def _write(rows: "pd.DataFrame", out: Path | None) -> None:
+    from eedsim.results.spreadsheet import csv_bytes
+
+    if out:
+        out.write_bytes(csv_bytes(rows))
+        remark(f"Wrote {out}")

@@ -1,0 +1,180 @@
+"""`tradeoff`: the IBPVT dialogue, in which each answer narrows the front and a new dispatch is solved for."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from eedsim.decision.region import Region
+from eedsim.decision.rules import least
+from eedsim.errors import InputError, RunError, suggestion
+from eedsim.execution.launch import executor_name, open_executor
+from eedsim.execution.runner import Runner
+from eedsim.results.picking import feasible_rows, objectives_of
+from eedsim.results.result import Result, open_result
+from eedsim.scenario.load import load_scenario
+from eedsim.scenario.scenario import Scenario
+from eedsim.search.refine.goal import Aim
+from eedsim.search.refine.refiner import Refiner
+from eedsim.study import validation
+from eedsim.study.audit import audit
+
+Ask = Callable[[pd.DataFrame], str | None]
+
+_STARTS = 3
+
+
+def tradeoff(
+    result: Result | str | Path,
+    answers: Iterable[str] | Ask = (),
+    *,
+    weight: float = 0.5,
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> pd.DataFrame:
+    """The valuable trade-off between a result's two objectives, and one more for each answer.
+
+    An answer names the objective to improve. `answers` may also be a function, which is given the
+    steps so far and returns the next answer, or None to stop. A `weight` above 0.5 favours the first
+    objective. Each step is a row, with the front's columns, `improved`, and for each objective its
+    `_satisfaction` and the `_ideal` and `_nonideal` values between which the step was solved.
+    """
+    result = result if isinstance(result, Result) else open_result(result)
+    names = result.summary["objectives"]
+    _check(names, weight)
+    ask = answers if callable(answers) else _reading([names[objective_named(answer, names)] for answer in answers])
+    with _opened(result, weight, executor, workers, address) as dialogue:
+        while (answer := ask(dialogue.steps)) is not None:
+            dialogue.improve(objective_named(answer, names))
+        return dialogue.steps
+
+
+def objective_named(answer: str, names: Sequence[str]) -> int:
+    """Its first letters will do."""
+    matches = [k for k, name in enumerate(names) if name.startswith(answer.strip().lower())]
+    if len(matches) != 1:
+        raise InputError(f"answer: '{answer}' is no objective of this result. {suggestion(answer, names)}")
+    return matches[0]
+
+
+class Dialogue:
+    """Dispatches are known by their rows in a table of all feasible ones, which grows with each solve."""
+
+    def __init__(self, scenario: Scenario, runner: Runner, known: pd.DataFrame, weight: float, refined: bool) -> None:
+        self._scenario, self._runner, self._weight = scenario, runner, weight
+        self._refiner = Refiner(runner, scenario.settings)
+        self._known = known.drop(columns="compromise").reset_index(drop=True)
+        if not refined:
+            self._validate(self._refiner.seeds())  # the paper's step 1, which a refined front has behind it
+        first, second = self._objectives.T
+        self._ends = [least(first, second), least(second, first)]
+        self._whole = self._region
+        self._steps: list[pd.DataFrame] = []
+        self._step(None, fallback=self._ends[weight < 0.5])
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        return pd.concat(self._steps, ignore_index=True)
+
+    def improve(self, objective: int) -> None:
+        """The present dispatch becomes the region's worst in this objective, and its best in the other (17)."""
+        self._ends[1 - objective] = self._present
+        best = min(self._ends, key=lambda row: self._objectives[row, objective])
+        self._step(self._scenario.objectives[objective], fallback=best)
+
+    def _step(self, improved: str | None, fallback: int) -> None:
+        """`fallback` is the end to go to if no dispatch lies between the two."""
+        region = self._region
+        if region.has_room:
+            self._solve(region)
+        self._present: int = next(iter(self._ranked(region)), fallback)
+        self._audit(self._present)
+        satisfaction = self._whole.satisfaction(self._objectives[self._present])
+        figures = {"satisfaction": satisfaction, "ideal": region.ideal, "nonideal": region.nonideal}
+        names = self._scenario.objectives
+        columns = {f"{name}_{kind}": values[k] for kind, values in figures.items() for k, name in enumerate(names)}
+        self._steps.append(self._known.iloc[[self._present]].assign(improved=improved, **columns))
+
+    def _solve(self, region: Region) -> None:
+        """Equation 16, from the best dispatches known.
+
+        Where the front is not convex, or the weight is strong, that leads out of the region. An aim
+        at a point between its ends stays inside whatever the shape.
+        """
+        starts = self._dispatches([*self._ranked(region), *self._ends][:_STARTS])
+        between = Aim(1 / region.ranges, origin=np.array([self._weight, 1 - self._weight]) @ region.ends)
+        aims = [*[Aim(region.weights(self._weight))] * len(starts), between]
+        solutions = self._refiner.solve(aims, [*starts, starts[0]])
+        if sound := [solution.p_mw for solution in solutions if not solution.shortfall]:
+            self._validate(np.array(sound))
+
+    def _ranked(self, region: Region) -> list[int]:
+        """The known dispatches in the region, the most valuable first."""
+        rows = np.flatnonzero(region.holds(self._objectives))
+        return sorted(rows.tolist(), key=lambda row: self._objectives[row] @ region.weights(self._weight))
+
+    def _validate(self, p_mw: np.ndarray) -> None:
+        statistics = self._runner.evaluate(p_mw, validation.validation_sample(self._scenario))
+        rows = validation.front_table(self._scenario, statistics)
+        self._known = pd.concat([self._known, rows[rows["feasible"]].drop(columns="compromise")], ignore_index=True)
+
+    def _audit(self, row: int) -> None:
+        audited = audit(self._scenario, self._dispatches([row]), validation.validation_sample(self._scenario))
+        if audited and not audited["passed"]:
+            raise RunError('The audit of this trade-off failed. Run the study again with system.engine = "pandapower".')
+
+    def _dispatches(self, rows: list[int]) -> np.ndarray:
+        return self._known[[f"p_{name}_mw" for name in self._runner.problem.fleet.names]].to_numpy()[rows]
+
+    @property
+    def _objectives(self) -> np.ndarray:
+        return objectives_of(self._known, self._scenario.objectives)
+
+    @property
+    def _region(self) -> Region:
+        return Region(self._objectives[self._ends])
+
+
+def _check(names: Sequence[str], weight: float) -> None:
+    if len(names) != 2:
+        raise InputError(
+            f"A trade-off is between two objectives, and this result has {len(names)} ({', '.join(names)}). "
+            "Use `eedsim pick`, or run again with two in objectives.minimize."
+        )
+    if not 0 < weight < 1:
+        raise InputError(f"weight: {weight:g} is not between 0 and 1. Above 0.5 favours {names[0]}, below {names[1]}.")
+
+
+def _reading(answers: list[str]) -> Ask:
+    remaining = iter(answers)
+    return lambda steps: next(remaining, None)
+
+
+@contextmanager
+def _opened(
+    result: Result, weight: float, executor: str | None, workers: int | None, address: str | None
+) -> Iterator[Dialogue]:
+    known, scenario = feasible_rows(result), _scenario_of(result)
+    scenario.require_searchable()
+    fixed = not len(scenario.system.fleet.variables)
+    refined = fixed or (result.summary["kind"] == "run" and scenario.settings.search.refine)
+    name = executor_name(executor, bool(scenario.sources), workers, address)
+    with open_executor(name, workers, address) as opened, threadpool_limits(1):
+        yield Dialogue(scenario, Runner(scenario.problem, opened), known, weight, refined)
+
+
+def _scenario_of(result: Result) -> Scenario:
+    """From the result's own copy of its inputs, which must still be those that gave its front."""
+    for name, digest in result.summary["inputs"].items():
+        if hashlib.sha256(result.inputs.get(name, b"")).hexdigest() != digest:
+            raise InputError(f"{result.location}: inputs/{name} has changed or gone since the study. Run it again.")
+    with TemporaryDirectory() as folder:
+        for name in result.summary["inputs"]:
+            Path(folder, Path(name).name).write_bytes(result.inputs[name])
+        return load_scenario(Path(folder, "scenario.toml"))
