@@ -1,9 +1,10 @@
 """Opening the executor that the user asked for. Ray is imported only if it is needed."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 
-from eedsim.errors import InputError, RunError
+from eedsim.errors import InputError
+from eedsim.execution.driver import check_address, driving
 from eedsim.execution.executor import Executor, InlineExecutor
 from eedsim.execution.private_ray import private_ray
 
@@ -15,6 +16,8 @@ def executor_name(wanted: str | None, stochastic: bool, workers: int | None, add
         raise InputError(f"workers: {workers} is too few. Give 1 or more.")
     if wanted == "inline" and address:
         raise InputError("address: the inline executor uses no cluster. Leave out one of the two.")
+    if address is not None:
+        check_address(address)
     return wanted or ("ray" if stochastic or workers or address else "inline")
 
 
@@ -35,15 +38,8 @@ def open_ray(workers: int | None, address: str | None) -> Iterator[None]:
     """The Ray that the calling program has started, or else the one at `address`, or else a private one."""
     import ray
 
-    with ExitStack() as stack:
-        if ray.is_initialized():
-            pass
-        elif address is None:
-            stack.enter_context(private_ray(workers))
-        else:
-            stack.callback(ray.shutdown)
-            try:
-                ray.init(address=address, logging_level="error", log_to_driver=False)
-            except ConnectionError as error:
-                raise RunError(f"No Ray cluster answers at {address}. Check the address.\n{error}") from error
+    if ray.is_initialized():
+        yield
+        return
+    with private_ray(workers) if address is None else driving(address):
         yield

@@ -4,26 +4,36 @@ An actor holds nothing that cannot be made again. So when one dies, or its node 
 its one task to another, and starts a new actor wherever the cluster has a CPU free.
 """
 
+import itertools
+import logging
+import os
 import time
+import uuid
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
+from importlib.metadata import version
 from typing import Any
 
 import ray
 from ray.exceptions import RayActorError, RayError, RayTaskError
 from threadpoolctl import threadpool_limits
 
-from eedsim.errors import RunError
+from eedsim.errors import InputError, RunError
 from eedsim.evaluation.chunks import Arrays
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.execution.executor import Task
+from eedsim.execution.sharing import Claim, actor_name, claims, fair_size
 from eedsim.scenario.problem import Problem
 
-CPU_PATIENCE_S = 20.0  # for a CPU to come free, while the pool has no actor at all
+_CPU_PATIENCE_S = 30.0  # for a CPU that no other study holds, unless EEDSIM_CPU_WAIT_S says otherwise
 _START_PATIENCE_S = 300.0  # for an actor that has its CPU to start
+_TELL_AFTER_S = 10.0
 _LOOK_EVERY_S = 1.0
-_ATTEMPTS = 4
+_ATTEMPTS = 5
+_SAME_EEDSIM = "Install the same eedsim on every node."
+
+_log = logging.getLogger(__name__)
 
 
 @ray.remote(num_cpus=1, scheduling_strategy="SPREAD")
@@ -32,8 +42,8 @@ class Worker:
         self._evaluator: Evaluator | None = None
         self._problem_id = ""
 
-    def ready(self) -> None:
-        """Answering shows that the actor has started."""
+    def ready(self) -> str:
+        return version("eedsim")
 
     def run(self, problem: list[ray.ObjectRef], task: Task, item: Any) -> Arrays:
         """The problem comes boxed in a list, or Ray would unpack it again for every task."""
@@ -49,16 +59,18 @@ class ActorPool:
 
     def __init__(self, most: int | None = None) -> None:
         self._most = most
+        self._cpu_patience_s = _cpu_patience_s()
+        self._id, self._numbers = uuid.uuid4().hex, itertools.count()
         self._idle: list[Any] = []
-        self._starting: dict[ray.ObjectRef, Any] = {}
+        self._unproven: dict[ray.ObjectRef, Any] = {}  # by the call whose answer will show that they live
         self._busy: dict[ray.ObjectRef, tuple[Any, int]] = {}
         self._shipped: tuple[Problem, ray.ObjectRef] | None = None
-        self._looked = self._served = time.monotonic()
-        self._grow()
+        self._served, self._told = time.monotonic(), False
+        self._look()
 
     @property
     def workers(self) -> int:
-        return max(len(self._actors()), 1)
+        return max(min(len(self._actors()), self._own.held + self._free_cpus), 1)
 
     def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Arrays]]:
         if self._shipped is None or self._shipped[0] is not problem:
@@ -67,6 +79,7 @@ class ActorPool:
         self._served = time.monotonic()
         try:
             while queue or self._busy:
+                self._adapt()
                 while queue and self._idle:
                     actor, index = self._idle.pop(), queue.popleft()
                     self._busy[actor.run.remote([self._shipped[1]], task, items[index])] = actor, index
@@ -90,52 +103,99 @@ class ActorPool:
             self._idle += [actor for actor, _ in self._busy.values()]  # a later map must not see these results
             self._busy.clear()
 
+    def await_worker(self) -> None:
+        self._served = time.monotonic()
+        while not self._idle:
+            self._adapt()
+            self._next_finished()
+
     def close(self) -> None:
         for actor in self._actors():
             ray.kill(actor)
 
     def _actors(self) -> list[Any]:
-        return [*self._idle, *self._starting.values(), *(actor for actor, _ in self._busy.values())]
+        return [*self._idle, *self._unproven.values(), *(actor for actor, _ in self._busy.values())]
 
     def _next_finished(self) -> ray.ObjectRef | None:
-        """Wait a moment for a task to end, taking in any actor that has started."""
-        if time.monotonic() - self._looked > _LOOK_EVERY_S:
-            self._grow()
+        """Wait a moment for a task to end, taking in any actor that has answered."""
+        done = []
+        if awaited := [*self._unproven, *self._busy]:
+            done, _ = ray.wait(awaited, timeout=_LOOK_EVERY_S)
+        else:
+            time.sleep(_LOOK_EVERY_S)
         if self._busy:
             self._served = time.monotonic()
-        elif time.monotonic() - self._served > (_START_PATIENCE_S if self._starting else CPU_PATIENCE_S):
-            raise RunError(
-                f"The Ray cluster has no free CPU for a worker ({ray.cluster_resources().get('CPU', 0):g} in all). "
-                "Add a node, wait for other jobs to end, or use --executor inline."
-            )
-        if not (awaited := [*self._starting, *self._busy]):
-            time.sleep(_LOOK_EVERY_S)
-            return None
-        done, _ = ray.wait(awaited, timeout=_LOOK_EVERY_S)
-        if done and done[0] in self._starting:
+        elif not done:
+            self._go_without()
+        if done and done[0] in self._unproven:
             self._admit(done[0])
             return None
         return done[0] if done else None
 
-    def _admit(self, started: ray.ObjectRef) -> None:
-        actor = self._starting.pop(started)
+    def _prove(self, actor: Any) -> None:
+        self._unproven[actor.ready.remote()] = actor
+
+    def _admit(self, answer: ray.ObjectRef) -> None:
+        actor = self._unproven.pop(answer)
         try:
-            ray.get(started)
-        except RayActorError as error:
-            if error.actor_init_failed:
-                raise RunError(f"A worker could not start. Install the same eedsim on every node.\n{error}") from error
-        else:
-            self._idle.append(actor)
+            theirs = ray.get(answer)
+        except RayError as error:
+            ray.kill(actor)
+            if not isinstance(error, RayActorError) or error.actor_init_failed:
+                raise RunError(f"A worker could not start. {_SAME_EEDSIM}\n{error}") from error
+            return
+        self._idle.append(actor)
+        if theirs != version("eedsim"):
+            raise RunError(f"A worker runs eedsim {theirs}, but this is eedsim {version('eedsim')}. {_SAME_EEDSIM}")
 
     def _lost(self, actor: Any, attempts: int, error: RayError) -> None:
+        """A node takes all its actors with it. The others must answer first, or each would cost an attempt."""
         ray.kill(actor)
-        if attempts >= _ATTEMPTS + self.workers:
+        if attempts >= _ATTEMPTS:
             raise RunError(f"The same task killed {attempts} workers. Check the nodes' memory.\n{error}") from error
+        _log.warning("A worker was lost. Another takes over its task.")
+        while self._idle:
+            self._prove(self._idle.pop())
 
-    def _grow(self) -> None:
+    def _adapt(self) -> None:
+        """Follow the cluster: grow into free CPUs, and give up what is owed as soon as it is not in use."""
+        if time.monotonic() - self._looked > _LOOK_EVERY_S:
+            self._look()
+        while len(self._actors()) > self._size and (self._unproven or self._idle):
+            ray.kill(self._unproven.popitem()[1] if self._unproven else self._idle.pop())
+
+    def _look(self) -> None:
+        others = claims()
+        self._own, self._rivals = others.pop(self._id, Claim()), list(others.values())
+        self._free_cpus = int(ray.available_resources().get("CPU", 0))
+        self._size = fair_size(self._own, self._rivals, self._free_cpus, self._most)
+        for _ in range(self._size - len(self._actors())):
+            self._prove(Worker.options(name=actor_name(self._id, next(self._numbers))).remote())  # type: ignore[attr-defined]
         self._looked = time.monotonic()
-        wanted = int(ray.available_resources().get("CPU", 0)) - len(self._starting)
-        total = int(ray.cluster_resources().get("CPU", 0))
-        for _ in range(min(wanted, min(self._most or total, total) - len(self._actors()))):
-            actor = Worker.remote()  # type: ignore[attr-defined]
-            self._starting[actor.ready.remote()] = actor
+
+    def _go_without(self) -> None:
+        """No actor is at work. Other studies end or share, so their CPUs are worth any wait."""
+        waited = time.monotonic() - self._served
+        if self._own.held:
+            if waited > _START_PATIENCE_S:
+                raise RunError(f"No worker has started in {waited:.0f} s. Look at the nodes' Ray logs and memory.")
+            return
+        total = ray.cluster_resources().get("CPU", 0)
+        if waited > _TELL_AFTER_S and not self._told:
+            _log.warning("Waiting for a free CPU. The cluster has %g.", total)
+            self._told = True
+        if any(rival.held for rival in self._rivals):
+            self._served = max(self._served, time.monotonic() - _TELL_AFTER_S)
+        elif waited > self._cpu_patience_s:
+            raise RunError(
+                f"The Ray cluster has had no free CPU for {waited:.0f} s (it has {total:g} in all). "
+                "Add a node, end other work, or set EEDSIM_CPU_WAIT_S to wait longer."
+            )
+
+
+def _cpu_patience_s() -> float:
+    written = os.environ.get("EEDSIM_CPU_WAIT_S")
+    try:
+        return float(written or _CPU_PATIENCE_S)
+    except ValueError as error:
+        raise InputError(f"EEDSIM_CPU_WAIT_S: '{written}' is no number. Give seconds, as in 600.") from error

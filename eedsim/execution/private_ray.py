@@ -2,16 +2,37 @@
 
 Left to its defaults, Ray joins any cluster that it finds, listens on every interface, and asks the
 cloud providers' metadata addresses where it is, even with usage statistics off. The last happens
-in `UsageStatsHead.run`, unless `~/ray_bootstrap_config.yaml` exists.
+in `UsageStatsHead.run`, unless `~/ray_bootstrap_config.yaml` exists. `head.py` does not start that
+reporter, and the file is there too, in case another release of Ray starts it elsewhere.
 """
 
 import os
 import secrets
 import site
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
+
+from eedsim.errors import RunError
+from eedsim.execution.driver import connected, uninterrupted
+
+_HEAD = Path(__file__).with_name("head.py")
+
+# Each would tie the private Ray to something outside it.
+_FOREIGN = (
+    "RAY_ADDRESS",
+    "RAY_API_SERVER_ADDRESS",
+    "RAY_AUTH_TOKEN_PATH",
+    "RAY_DASHBOARD_AGGREGATOR_AGENT_EVENTS_EXPORT_ADDR",
+    "RAY_GCS_SERVER_PORT",
+    "RAY_JOB_CONFIG_JSON_ENV_VAR",
+    "RAY_REDIS_ADDRESS",
+    "RAY_RUNTIME_ENV_HOOK",
+)
 
 
 @contextmanager
@@ -50,8 +71,7 @@ def private_settings() -> dict[str, str | None]:
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         "RAY_AUTH_MODE": "token",  # other users of this machine can reach loopback too
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        "RAY_AUTH_TOKEN_PATH": None,
-        "RAY_ADDRESS": None,
+        **dict.fromkeys(_FOREIGN),
     }
 
 
@@ -78,29 +98,48 @@ def forget_token() -> None:
     AuthenticationTokenLoader.instance().reset_cache()
 
 
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """Ray's sockets live in this folder, and a socket's path may have only 103 bytes."""
+    short = "/tmp" if len(tempfile.gettempdir()) > 20 and Path("/tmp").is_dir() else None
+    return tempfile.TemporaryDirectory(prefix="eedsim", dir=short, ignore_cleanup_errors=True)
+
+
 @contextmanager
 def private_ray(cpus: int | None) -> Iterator[None]:
-    import ray
+    with ExitStack() as stack:
+        stack.enter_context(loopback_settings())
+        with uninterrupted():  # so that nothing is begun without its end being arranged
+            folder = Path(stack.enter_context(scratch_folder()))
+            log = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
+            head = _start_head(folder, cpus, log)
+            stack.callback(_end_head, head)
+        stack.enter_context(connected(_address_of(head, log)))
+        yield
 
-    # Ray's sockets live in this folder, and a socket's path may have only 103 bytes.
-    short = "/tmp" if len(tempfile.gettempdir()) > 20 and Path("/tmp").is_dir() else None
-    with (
-        tempfile.TemporaryDirectory(prefix="eedsim", dir=short, ignore_cleanup_errors=True) as folder,
-        loopback_settings(),
-    ):
-        try:
-            with environment(scratch_home(Path(folder))):
-                ray.init(
-                    address="local",
-                    num_cpus=cpus,
-                    num_gpus=0,
-                    object_store_memory=512 << 20,
-                    include_dashboard=False,
-                    logging_level="error",
-                    log_to_driver=False,
-                    _node_ip_address="127.0.0.1",
-                    _temp_dir=folder,
-                )
-            yield
-        finally:
-            ray.shutdown()
+
+def _start_head(folder: Path, cpus: int | None, log: IO[str]) -> subprocess.Popen[str]:
+    """In a session of its own, so that a signal to the study's process group leaves Ray to be ended in order."""
+    return subprocess.Popen(
+        [sys.executable, "-P", _HEAD, folder, *([str(cpus)] if cpus else [])],
+        env=os.environ | scratch_home(folder),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def _address_of(head: subprocess.Popen[str], log: IO[str]) -> str:
+    assert head.stdout
+    if address := head.stdout.readline().strip():
+        return address
+    head.wait()
+    log.seek(0)
+    reason = log.read().strip().rpartition("\n")[2]
+    raise RunError(f"Ray could not start on this machine ({reason}). Use --executor inline.")
+
+
+def _end_head(head: subprocess.Popen[str]) -> None:
+    with uninterrupted(), head:
+        head.terminate()

@@ -7,12 +7,15 @@ if its worker or its node is lost.
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import closing
 from typing import Any, Generic, TypeVar
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
 from eedsim.errors import RunError
+from eedsim.execution.pool import ActorPool
+from eedsim.execution.sharing import put_up_sign
 
 Key = TypeVar("Key")
 
@@ -33,6 +36,7 @@ class TaskPool(Generic[Key]):
         self._most = most
         self._queued: list[tuple[Key, tuple[Any, ...]]] = []
         self._running: dict[ray.ObjectRef, Key] = {}
+        self._sign = put_up_sign()
 
     def submit(self, key: Key, function: Callable[..., Any], *arguments: Any) -> None:
         """`function` may run more than once, anywhere."""
@@ -48,6 +52,7 @@ class TaskPool(Generic[Key]):
             yield key, _settled(done)
 
     def close(self) -> None:
+        ray.kill(self._sign)
         for task in self._running:
             ray.cancel(task, force=True)
 
@@ -59,11 +64,8 @@ class TaskPool(Generic[Key]):
 
 def require_cpu() -> None:
     """Ray would queue work on a full cluster for ever, and say nothing."""
-    probe = _call.remote(int)
-    try:
-        _first_of([probe], starved=lambda: ray.available_resources().get("CPU", 0) < 1)
-    finally:
-        ray.cancel(probe)
+    with closing(ActorPool(1)) as probe:  # a pool, so that other studies' pools make room for it
+        probe.await_worker()
 
 
 def _first_of(tasks: list[ray.ObjectRef], starved: Callable[[], bool]) -> ray.ObjectRef:

@@ -1,0 +1,110 @@
+"""Making this process a driver of a Ray cluster, and failing promptly where Ray would retry for minutes."""
+
+import re
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from eedsim.errors import InputError, RunError
+
+TOKEN_REMEDY = (
+    "Set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN to what `ray get-auth-token` prints on the head node. "
+    "For a cluster without authentication, set RAY_AUTH_MODE=disabled."
+)
+
+_ANSWER_PATIENCE_S = 10.0
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def check_address(address: str) -> None:
+    if address.startswith(("http://", "https://")):
+        raise InputError(
+            f"address: {address} is a Jobs address. Give it to `eedsim submit`. To drive a cluster directly, "
+            "run on one of its nodes with the head's HOST:PORT (usually port 6379), or auto."
+        )
+    if address != "auto" and not re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", address):
+        raise InputError(f"address: '{address}' names no Ray head. Give HOST:PORT, as in 10.0.0.5:6379, or auto.")
+
+
+@contextmanager
+def driving(address: str) -> Iterator[None]:
+    """Join the cluster that the user named."""
+    check_address(address)
+    head = _find_head(address)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(connected(head))
+        except Exception as error:
+            raise RunError(_explain(head, error)) from error
+        yield
+
+
+@contextmanager
+def connected(head: str) -> Iterator[None]:
+    import ray
+
+    try:
+        with uninterrupted():
+            ray.init(address=head, logging_level="critical", log_to_driver=False)
+        yield
+    finally:
+        with uninterrupted():
+            ray.shutdown()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM until the block has ended, and undo Ray's own handling of them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    before = {number: signal.signal(number, lambda number, _: received.append(number)) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
+
+
+def _find_head(address: str) -> str:
+    from ray._private import services
+
+    try:
+        head = services.canonicalize_bootstrap_address(address)
+    except (ConnectionError, ValueError) as error:
+        raise RunError("No Ray cluster runs on this machine. Start one, or leave out the address.") from error
+    if head is None or not _answers(head):
+        raise RunError(
+            f"No Ray cluster answers at {head or address}. Check that it is running, and that this is the head's "
+            "port (usually 6379) and not the dashboard's."
+        )
+    if not services.find_node_ids():
+        raise RunError(f"This machine is no node of the cluster at {head}. Run on one that is, or use `eedsim submit`.")
+    return head
+
+
+def _answers(head: str) -> bool:
+    import grpc
+    from ray._private.grpc_utils import init_grpc_channel
+
+    with init_grpc_channel(head, options=[("grpc.enable_http_proxy", 0)]) as channel:
+        try:
+            channel.unary_unary("/grpc.health.v1.Health/Check")(b"", timeout=_ANSWER_PATIENCE_S)
+        except grpc.RpcError as error:
+            return error.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED)
+    return True
+
+
+def _explain(head: str, error: Exception) -> str:
+    from ray.exceptions import AuthenticationError
+
+    if isinstance(error, AuthenticationError):
+        return f"The cluster at {head} refused this client: its token is missing or wrong. {TOKEN_REMEDY}"
+    cause = error.__cause__ or error
+    if "Version mismatch" in str(cause):
+        return f"The cluster at {head} runs another Ray or Python. Install the same on both.\n{cause}"
+    return f"The cluster at {head} cannot be joined: {cause}"

@@ -1,0 +1,80 @@
+"""The program that keeps a private Ray: `python head.py FOLDER [CPUS]`.
+
+It starts one node, prints its address, and waits until it is told to end or its input closes, as it
+does when the study's process dies in any way. Then it takes Ray's processes and FOLDER with it.
+It imports nothing from eedsim, so it needs none of the study's search path.
+"""
+
+import os
+import shutil
+import signal
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+import psutil
+from ray._private.node import Node
+from ray._private.parameter import RayParams
+
+_OBJECT_STORE_BYTES = 512 << 20
+_DEATH_PATIENCE_S = 10.0
+
+
+class BareNode(Node):
+    def start_api_server(self, **_: Any) -> None:
+        """Even without a dashboard, Ray would spend seconds on starting its usage reporter here."""
+
+
+def main(folder: str, cpus: str | None = None) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        node = BareNode(_parameters(folder, int(cpus) if cpus else None), head=True, shutdown_at_exit=False)
+        print(node.gcs_address, flush=True)
+        sys.stdin.read()
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        _kill_descendants()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _parameters(folder: str, cpus: int | None) -> RayParams:
+    return RayParams(
+        node_ip_address="127.0.0.1",
+        temp_dir=folder,
+        num_cpus=cpus,
+        num_gpus=0,
+        resources={"TPU": 0},  # Ray would ask Google's metadata address about any that it found
+        object_store_memory=_OBJECT_STORE_BYTES,
+        include_dashboard=False,
+        include_log_monitor=False,
+        no_monitor=True,
+    )
+
+
+def _kill_descendants() -> None:
+    """None holds anything worth a gentler end. Ray's own shutdown does not wait for workers and agents."""
+    this = psutil.Process()
+    for child in this.children():
+        with suppress(psutil.Error):
+            child.suspend()  # so that the raylet starts no worker after the count
+    descendants = this.children(recursive=True)
+    for process in descendants:
+        with suppress(psutil.Error):
+            process.kill()
+    deadline = time.monotonic() + _DEATH_PATIENCE_S
+    while any(map(_lives, descendants)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+def _lives(process: psutil.Process) -> bool:
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+if __name__ == "__main__":
+    with suppress(KeyboardInterrupt):
+        main(*sys.argv[1:])
+    os._exit(0)  # Ray's clients would spend over a second taking leave of the dead
