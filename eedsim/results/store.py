@@ -1,5 +1,7 @@
 """A folder on any file system that pyarrow knows: a local or shared disk, S3 and so on."""
 
+import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,7 +13,7 @@ from pyarrow import fs
 
 from eedsim.errors import InputError, RunError
 
-_PARTIAL = ".partial"
+_PARTIAL = re.compile(r"\.[0-9a-f]{8}\.partial$")
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,7 @@ class Folder:
 
     def names(self) -> list[str]:
         """The whole files in this folder and below it, as relative paths."""
-        with self._reporting("read"):
-            if self.system.get_file_info(self.path).type == fs.FileType.File:
-                raise InputError(f"{self}: this is a file. Name a folder.")
-            found = self.system.get_file_info(fs.FileSelector(self.path, allow_not_found=True, recursive=True))
-        return sorted(f.path[len(self.path) + 1 :] for f in found if f.is_file and not f.path.endswith(_PARTIAL))
+        return [name for name in self._all_names() if not _PARTIAL.search(name)]
 
     def has(self, name: str) -> bool:
         with self._reporting("read"):
@@ -63,19 +61,12 @@ class Folder:
     def write(self, name: str, content: bytes) -> None:
         """The file appears whole or not at all. An object store sees to that by itself."""
         target = f"{self.path}/{name}"
-        staged = f"{target}.{uuid.uuid4().hex[:8]}{_PARTIAL}" if self.local else target
         with self._reporting("written"):
-            try:
-                if self.local:
-                    self.system.create_dir(target.rpartition("/")[0])
-                with self.system.open_output_stream(staged, compression=None) as stream:
+            if self.local:
+                _write_whole(Path(target), content)
+            else:
+                with self.system.open_output_stream(target, compression=None) as stream:
                     stream.write(content)
-                if self.local:
-                    self.system.move(staged, target)
-            finally:
-                if self.local:
-                    with suppress(OSError):
-                        Path(staged).unlink()
 
     def remove(self, name: str) -> None:
         """Delete a file, or a folder with all in it, if it is there."""
@@ -85,9 +76,37 @@ class Folder:
             if kind != fs.FileType.NotFound:
                 (self.system.delete_file if kind == fs.FileType.File else self.system.delete_dir)(target)
 
+    def sweep(self) -> None:
+        """Delete the half-written files of a writer that was killed. No other may be at work."""
+        for name in filter(_PARTIAL.search, self._all_names()):
+            self.remove(name)
+
+    def _all_names(self) -> list[str]:
+        with self._reporting("read"):
+            if self.system.get_file_info(self.path).type == fs.FileType.File:
+                raise InputError(f"{self}: this is a file. Name a folder.")
+            found = self.system.get_file_info(fs.FileSelector(self.path, allow_not_found=True, recursive=True))
+        return sorted(entry.path.removeprefix(self.path).lstrip("/") for entry in found if entry.is_file)
+
     @contextmanager
     def _reporting(self, done: str) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
-            raise RunError(f"{self} cannot be {done}: {error}\nCheck its permissions and free space.") from error
+        except (OSError, pa.ArrowException) as error:
+            reason = getattr(error, "strerror", None) or error
+            remedy = "its permissions and free space" if self.local else "that it exists, and the credentials for it"
+            raise RunError(f"{self} cannot be {done}: {reason}\nCheck {remedy}.") from error
+
+
+def _write_whole(target: Path, content: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    staged = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with staged.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())  # or a power cut could leave the name without the content
+        staged.replace(target)
+    finally:
+        with suppress(OSError):
+            staged.unlink()

@@ -23,7 +23,7 @@ from eedsim.scenario.scenario import Scenario, set_points_mw
 from eedsim.scenario.tables import read_dispatches
 from eedsim.study import summary
 from eedsim.study.steps import Progress, Study
-from eedsim.study.workspace import earlier_run, locked, unfinished
+from eedsim.study.workspace import earlier_run, locked, make_room, unfinished
 
 ScenarioSource = Scenario | str | Path | Mapping[str, Any]
 
@@ -109,7 +109,10 @@ def conduct(
             study = Study(scenario, Runner(problem, opened, checkpoint), heading, report)
             result = study.run() if given_mw is None else study.conclude(given_mw, choose=False)
         result.summary["timings"]["total"] = round(time.perf_counter() - started, 3)
-        return _audited(write_result(result, folder) if folder else result)
+        if folder:
+            make_room(folder, heading)
+            result = write_result(result, folder)
+    return _audited(result)
 
 
 def _audited(result: Result) -> Result:

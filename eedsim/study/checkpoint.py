@@ -20,6 +20,7 @@ from eedsim.results.store import Folder
 
 FORMAT = 1
 _SAVE_EVERY_S = 1.0
+_DAMAGE = (ValueError, KeyError, TypeError, AttributeError, EOFError, zlib.error, gzip.BadGzipFile)
 
 
 class Checkpoint:
@@ -31,7 +32,7 @@ class Checkpoint:
         self._saved_at = time.monotonic()
         self._answers: dict[str, Arrays] = {}
         for name in folder.names():
-            with suppress(ValueError, KeyError, TypeError, EOFError, zlib.error, gzip.BadGzipFile):
+            with suppress(*_DAMAGE):
                 self._answers |= _decode(folder.read(name))
         self.restored = len(self._answers)
 

@@ -2,25 +2,29 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
 from eedsim.errors import InputError, RunError
 from eedsim.results.result import FORMAT, SUMMARY, UNFINISHED, read_summary, write_inputs, write_summary
 from eedsim.results.store import Folder
-from eedsim.scenario.scenario import Scenario
 from eedsim.study.checkpoint import Checkpoint
+
+if TYPE_CHECKING:
+    from eedsim.scenario.scenario import Scenario
 
 LOCK = ".lock"
 CHECKPOINT = "checkpoint"
+
+_RESULT_FILES = ("front.", "history.", "limits.", "instances.", "report.", "inputs/")
 
 
 class FolderBusy(RunError):
     """Another process is writing this folder."""
 
 
-def earlier_run(folder: Folder, scenario: Scenario, resume: bool, overwrite: bool) -> dict[str, Any] | None:
+def earlier_run(folder: Folder, scenario: "Scenario", resume: bool, overwrite: bool) -> dict[str, Any] | None:
     """The summary of the run to go on with, if there is one. Raises InputError if the folder is not to be used."""
     if resume and overwrite:
         raise InputError("--resume keeps what --overwrite discards. Give one of the two.")
@@ -34,7 +38,9 @@ def earlier_run(folder: Folder, scenario: Scenario, resume: bool, overwrite: boo
     if not resume:
         remedy = "--resume to go on with it, " if summary["status"] == UNFINISHED else ""
         raise InputError(f"{folder}: there is a result here already. Give {remedy}another --out, or --overwrite.")
-    before = summary["inputs"]
+    if (replacement := _replacement(folder)) and replacement["inputs"] == scenario.hashes:
+        return replacement
+    before = summary.get("inputs", {})
     if changed := sorted(name for name in {*before, *scenario.hashes} if before.get(name) != scenario.hashes.get(name)):
         raise InputError(
             f"{folder}: the inputs have changed since this study began ({', '.join(changed)}). "
@@ -61,16 +67,20 @@ def locked(folder: Folder) -> Iterator[None]:
 
 
 @contextmanager
-def unfinished(folder: Folder, scenario: Scenario, heading: Mapping[str, Any], fresh: bool) -> Iterator[Checkpoint]:
-    """Mark the folder unfinished, and keep a checkpoint in it until the block has ended well."""
+def unfinished(folder: Folder, scenario: "Scenario", heading: Mapping[str, Any], fresh: bool) -> Iterator[Checkpoint]:
+    """Keep a checkpoint in the folder until the block has ended well.
+
+    The folder is marked unfinished, unless it holds a finished result. That stays whole until
+    `make_room`, and meanwhile the mark lies in the checkpoint.
+    """
+    folder.sweep()
     if fresh:
         folder.remove(CHECKPOINT)
-    write_summary({"format": FORMAT, "status": UNFINISHED, **heading}, folder)
-    if fresh:
-        for name in folder.names():
-            if name.startswith(("front.", "history.", "limits.", "instances.", "report.", "inputs/")):
-                folder.remove(name)
-    write_inputs(scenario.files, folder)
+    if folder.has(SUMMARY) and read_summary(folder)["status"] != UNFINISHED:
+        _mark(folder / CHECKPOINT, heading)
+    else:
+        make_room(folder, heading)
+        write_inputs(scenario.files, folder)
     checkpoint = Checkpoint(folder / CHECKPOINT)
     try:
         yield checkpoint
@@ -79,3 +89,26 @@ def unfinished(folder: Folder, scenario: Scenario, heading: Mapping[str, Any], f
             checkpoint.save()
         raise
     folder.remove(CHECKPOINT)
+
+
+def make_room(folder: Folder, heading: Mapping[str, Any]) -> None:
+    """Mark the folder unfinished, and remove what another study left in it."""
+    same_inputs = folder.has(SUMMARY) and read_summary(folder).get("inputs") == heading["inputs"]
+    _mark(folder, heading)
+    remove_result(folder, keep_inputs=same_inputs)
+
+
+def remove_result(folder: Folder, keep_inputs: bool = False) -> None:
+    """Only files that a study writes: the user's own stay."""
+    for name in folder.names():
+        if name.startswith(_RESULT_FILES) and not (keep_inputs and name.startswith("inputs/")):
+            folder.remove(name)
+
+
+def _mark(folder: Folder, heading: Mapping[str, Any]) -> None:
+    write_summary({"format": FORMAT, "status": UNFINISHED, **heading}, folder)
+
+
+def _replacement(folder: Folder) -> dict[str, Any] | None:
+    """The summary of an overwriting run that did not get as far as `make_room`."""
+    return read_summary(folder / CHECKPOINT) if (folder / CHECKPOINT).has(SUMMARY) else None
