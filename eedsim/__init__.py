@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from eedsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from eedsim.jobs.cluster import Cluster
+    from eedsim.jobs.job import Job
     from eedsim.results.picking import pick
     from eedsim.results.result import Result, open_result
     from eedsim.scenario.load import load_scenario
@@ -22,7 +24,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BatchResult",
+    "Cluster",
     "InputError",
+    "Job",
     "Result",
     "RunError",
     "Scenario",
@@ -38,6 +42,8 @@ __all__ = [
 
 _HOMES = {
     "BatchResult": "study.batch.night",
+    "Cluster": "jobs.cluster",
+    "Job": "jobs.job",
     "Result": "results.result",
     "Scenario": "scenario.scenario",
     "evaluate": "study.api",

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from eedsim.cli import batch, deciding, scenarios, study
+from eedsim.cli import batch, deciding, jobs, report, scenarios, study
 from eedsim.cli.console import Exit, complain
 from eedsim.errors import InputError, RunError
 
@@ -20,7 +20,15 @@ for command in (
     study.evaluate,
     deciding.pick,
     deciding.tradeoff,
+    report.report,
+    report.compare,
     batch.batch,
+    jobs.submit,
+    jobs.jobs,
+    jobs.status,
+    jobs.logs,
+    jobs.cancel,
+    jobs.fetch,
     scenarios.scenarios,
     scenarios.init,
     scenarios.check,
