@@ -16,6 +16,7 @@ from eedsim.results.store import Folder
 
 FORMAT = 1
 SUMMARY = "summary.json"
+REPORT = "report.html"
 TABLES = ("front", "history", "limits", "instances")
 UNFINISHED = "unfinished"
 
@@ -48,11 +49,14 @@ class Result:
 
 def write_result(result: Result, folder: Folder) -> Result:
     """The summary goes last: until it does, the folder is plainly unfinished."""
+    from eedsim.results.report.single import report_html  # which itself imports this module
+
     write_inputs(result.inputs, folder)
     for name in TABLES:
         folder.write(f"{name}.parquet", getattr(result, name).to_parquet(index=False))
     for name in ("front", "limits"):
         folder.write(f"{name}.csv", csv_bytes(getattr(result, name)))
+    folder.write(REPORT, report_html(result).encode())
     write_summary(result.summary, folder)
     return replace(result, location=str(folder))
 

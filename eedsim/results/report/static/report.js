@@ -1,0 +1,70 @@
+// Shows the dispatch that is pointed at, clicked or chosen from the list. Text is only ever set as text.
+"use strict";
+
+const INK = { color: "#1b2733", width: 1.5 };
+
+function explore(panel) {
+  const dispatches = JSON.parse(panel.querySelector("script").textContent);
+  const list = panel.querySelector("select");
+  const plots = [...document.querySelectorAll(".js-plotly-plot")].filter(isSelectable);
+  const ownShapes = new Map(plots.map((plot) => [plot, [...(plot.layout.shapes ?? [])]]));
+  let kept = list.selectedIndex;
+
+  function show(row) {
+    const { feasible, verdict, measures, outputs } = dispatches[row];
+    list.selectedIndex = row;
+    panel.querySelector(".verdict").textContent = verdict;
+    panel.classList.toggle("failed", !feasible);
+    fill(panel.querySelectorAll(".measures td"), measures.flat());
+    fill(panel.querySelectorAll(".outputs td"), outputs);
+  }
+
+  function keep(row) {
+    kept = Math.min(Math.max(row, 0), dispatches.length - 1);
+    show(kept);
+    for (const plot of plots) {
+      Plotly.relayout(plot, { shapes: [...ownShapes.get(plot), ...marks(plot, kept)] });
+    }
+  }
+
+  list.addEventListener("change", () => keep(list.selectedIndex));
+  for (const button of panel.querySelectorAll("button")) {
+    button.addEventListener("click", () => keep(kept + Number(button.value)));
+  }
+  for (const plot of plots) {
+    const rowOf = ({ points: [point] }) => point.customdata ?? point.x;
+    plot.on("plotly_hover", (event) => show(rowOf(event)));
+    plot.on("plotly_unhover", () => show(kept));
+    plot.on("plotly_click", (event) => keep(rowOf(event)));
+  }
+  keep(kept);
+}
+
+function isSelectable(plot) {
+  return plot.layout.meta === "by row" || plot.data.some((trace) => trace.customdata);
+}
+
+function fill(cells, texts) {
+  cells.forEach((cell, k) => (cell.textContent = texts[k]));
+}
+
+// A line through a figure whose axis is the row; in any other, a ring around each of the row's points.
+function marks(plot, row) {
+  if (plot.layout.meta === "by row") {
+    return [{ type: "line", x0: row, x1: row, yref: "paper", y0: 0, y1: 1, line: { ...INK, width: 1, dash: "dot" } }];
+  }
+  return plot.data.flatMap((trace) => {
+    const k = trace.customdata.indexOf(row);
+    return k < 0 ? [] : [ring(trace.x[k], trace.y[k])];
+  });
+}
+
+function ring(xanchor, yanchor) {
+  const size = { xsizemode: "pixel", ysizemode: "pixel", x0: -11, x1: 11, y0: -11, y1: 11 };
+  return { type: "circle", xanchor, yanchor, ...size, line: INK };
+}
+
+document.querySelectorAll("#dispatch").forEach(explore);
+
+// Paper has no way to open what is folded.
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((part) => (part.open = true)));
