@@ -85,15 +85,20 @@ def keep(step: Step, night: Folder, answer: Callable[[], Result]) -> Outcome:
 
 def _attempted(step: Step, night: Folder, work: Callable[[], Result]) -> Outcome:
     try:
-        return _outcome(step, work())
-    except Unmeetable as error:
-        write_inputs(step.inputs.files, night / step.place)
-        (night / step.place).write(_REASON, str(error).encode())
-        return Outcome(step, INFEASIBLE, str(error))
+        return _finding(step, night / step.place, work)
     except (InputError, RunError) as error:
         return Outcome(step, FAILED, str(error))
     except Exception as error:  # not even a fault in eedsim may cost the other studies their night
         return Outcome(step, FAILED, f"{type(error).__name__}: {error}")
+
+
+def _finding(step: Step, folder: Folder, work: Callable[[], Result]) -> Outcome:
+    try:
+        return _outcome(step, work())
+    except Unmeetable as error:
+        write_inputs(step.inputs.files, folder)
+        folder.write(_REASON, str(error).encode())
+        return Outcome(step, INFEASIBLE, str(error))
 
 
 def _outcome(step: Step, result: Result) -> Outcome:

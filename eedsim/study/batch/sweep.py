@@ -12,7 +12,7 @@ Keys = dict[str, Any]  # values by dotted scenario key
 
 def dotted(table: Mapping[str, Any]) -> Keys:
     """TOML reads `search.seed = 2` as nested tables, and `"search.seed" = 2` as one key. Both mean the same."""
-    keys = {}
+    keys: Keys = {}
     for key, value in table.items():
         # A dot further down belongs to a unit's name, so that table must stay whole.
         if isinstance(value, Mapping) and value and not any("." in inner for inner in value):
