@@ -69,10 +69,12 @@ class PandapowerEngine:
         for table in ("ext_grid", "gen", "xward"):
             net[table]["slack_weight"] = 0.0
         for unit, share in zip(self.case.units, self.share, strict=True):
+            if unit.table == "sgen":
+                net.sgen.at[unit.index, "q_mvar"] *= net.sgen.scaling[unit.index]
+            else:
+                net[unit.table].at[unit.index, "slack_weight"] = share
             if unit.table != "ext_grid":
                 net[unit.table].loc[unit.index, ["p_mw", "scaling"]] = 0.0, 1.0
-            if unit.table != "sgen":
-                net[unit.table].at[unit.index, "slack_weight"] = share
         if self.share[self.slack] == 1:  # the weights then only split a bus between its external grids
             net.ext_grid["slack_weight"] = self.case.network.net.ext_grid.slack_weight
         pandapower.create_sgen(net, self.case.units[self.slack].bus, p_mw=0.0, index=self._stand_in)

@@ -33,9 +33,7 @@ def runpp(net: "pandapowerNet", start: "pd.DataFrame | None", **options: Any) ->
 def _guesses(net: "pandapowerNet", start: "pd.DataFrame | None") -> Iterable[dict[str, Any]]:
     if start is not None:
         start = start.reindex(net.bus.index)
-        yield {
-            "init_vm_pu": start.vm_pu.fillna(1.0).to_numpy(copy=True),
-            "init_va_degree": start.va_degree.fillna(0.0).to_numpy(copy=True),
-        }
+        # As lists: pandapower compares them with a string if the net has a three-winding transformer.
+        yield {"init_vm_pu": start.vm_pu.fillna(1.0).tolist(), "init_va_degree": start.va_degree.fillna(0.0).tolist()}
     yield {"init": "auto"}
     yield {"init": "flat"}

@@ -17,6 +17,7 @@ from eedsim.scenario.tables import read_text
 Document = dict[str, Any]
 Model = TypeVar("Model", bound=BaseModel)
 
+_OUTSIDE_STRINGS = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0""")
 _TOML_HINTS = {
     r"[“”‘’]": 'Use straight quotes (").',
     r"=\s*-?\d+,\d": "Write decimals with a point.",
@@ -27,7 +28,8 @@ _TOML_HINTS = {
 
 
 def read_document(path: Path) -> Document:
-    text = re.sub(r"\r\n?", "\n", read_text(path, MAX_SCENARIO_BYTES))
+    # Text pasted from a page brings non-breaking spaces, which TOML allows only in strings and comments.
+    text = _OUTSIDE_STRINGS.sub(lambda match: match[1] or " ", read_text(path, MAX_SCENARIO_BYTES))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -46,7 +48,7 @@ def parse_assignments(assignments: list[str]) -> Document:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set search.seed=2.")
-        overrides[key] = None if text == "" else text
+        overrides[key] = {"": None, "true": True, "false": False}.get(text.lower(), text)
         with suppress(tomllib.TOMLDecodeError):
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
     return overrides
