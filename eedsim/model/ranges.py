@@ -65,7 +65,7 @@ class Ranges:
         Unit by unit, it is the interval nearest to `near_mw` that leaves the later units a total
         that they can supply. If no choice reaches the total, this one comes nearest.
         """
-        chosen, left = np.zeros(len(near_mw), dtype=int), np.array([total_mw, total_mw])
+        chosen, left = np.zeros(len(near_mw), dtype=int), np.full(2, float(total_mw))
         for unit, later in enumerate(self._later_totals):
             low, high = self.low_mw[unit], self.high_mw[unit]
             missed = np.maximum(later[:, :1] - (left[1] - low), (left[0] - high) - later[:, 1:]).min(axis=0)

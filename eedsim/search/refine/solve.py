@@ -1,17 +1,17 @@
 """The task that a worker runs for one point of the front."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from eedsim.evaluation.chunks import Arrays
 from eedsim.evaluation.evaluator import Evaluator
-from eedsim.scenario.problem import Problem
 from eedsim.search.refine.descent import Descent
 from eedsim.search.refine.goal import Goal
 from eedsim.search.refine.pieces import across_kinks, is_smooth, smooth_piece
 from eedsim.search.refine.point import Point
-from eedsim.search.refine.structure import other_starts
+from eedsim.search.refine.structure import Start, other_starts
 
 _MOST_PIECES = 50
 _MOST_MODELS = 6
@@ -19,8 +19,9 @@ _STARTS_PER_MODEL = 4
 
 
 def solve(evaluator: Evaluator, goal: Goal) -> Arrays:
-    best, load_flows = (descend if is_smooth(evaluator.problem) else explore)(evaluator, goal)
     fleet = evaluator.problem.fleet
+    one_valley = is_smooth(evaluator.problem) or not len(fleet.variables)
+    best, load_flows = descend(evaluator, goal) if one_valley else explore(evaluator, goal)
     return {
         "p_mw": best.estimate.limited[: len(fleet)] if best.estimate.solved else goal.start_mw,
         "objectives": best.objectives,
@@ -32,25 +33,48 @@ def solve(evaluator: Evaluator, goal: Goal) -> Arrays:
 
 def explore(evaluator: Evaluator, goal: Goal) -> tuple[Point, int]:
     """From valley to valley: model the problem around the best dispatch, and descend where the model points."""
-    problem = evaluator.problem
-    best, load_flows = descend(evaluator, goal)
-    visited: set[bytes] = set()
-    for _ in range(_MOST_MODELS if best.estimate.solved and len(problem.fleet.variables) else 0):
-        centre, centre_mw = best, best.estimate.limited[: len(problem.fleet)]
-        visited.add(_piece_key(problem, centre_mw))
-        starts, spent = other_starts(evaluator, goal, centre_mw)
-        load_flows += spent
-        most = len(visited) + _STARTS_PER_MODEL
-        for start in starts:
-            if len(visited) == most or (not best.shortfall and start.hope >= best.rank[1]):
-                continue
-            if (key := _piece_key(problem, start.p_mw)) not in visited:
-                visited.add(key)
-                found, spent = descend(evaluator, replace(goal, start_mw=start.p_mw))
-                best, load_flows = min(best, found, key=lambda point: point.rank), load_flows + spent
-        if not _improves(best, centre):
+    valleys = _Valleys(evaluator, goal)
+    for _ in range(_MOST_MODELS if valleys.best.estimate.solved else 0):
+        centre = valleys.best
+        starts, load_flows = other_starts(evaluator, goal, valleys.best_mw)
+        valleys.load_flows += load_flows
+        for start in islice(filter(valleys.promises, starts), _STARTS_PER_MODEL):
+            valleys.enter(start.p_mw)
+        if not _improves(valleys.best, centre):
             break
-    return best, load_flows
+    if not valleys.best.estimate.solved:
+        return valleys.best, valleys.load_flows
+    polished, load_flows = descend(evaluator, replace(goal, start_mw=valleys.best_mw))
+    return min(valleys.best, polished, key=lambda point: point.rank), valleys.load_flows + load_flows
+
+
+class _Valleys:
+    """The pieces in which there has been a descent, and the best point of them all."""
+
+    def __init__(self, evaluator: Evaluator, goal: Goal) -> None:
+        self._evaluator, self._goal = evaluator, goal
+        self._entered: set[bytes] = set()
+        self.load_flows = 0
+        self.best = self._bottom(goal.start_mw)
+
+    @property
+    def best_mw(self) -> np.ndarray:
+        return self.best.estimate.limited[: len(self._goal.start_mw)]
+
+    def promises(self, start: Start) -> bool:
+        if not self.best.shortfall and start.hope >= self.best.rank[1]:
+            return False
+        return smooth_piece(self._evaluator.problem, start.p_mw)[0].tobytes() not in self._entered
+
+    def enter(self, p_mw: np.ndarray) -> None:
+        self.best = min(self.best, self._bottom(p_mw), key=lambda point: point.rank)
+
+    def _bottom(self, p_mw: np.ndarray) -> Point:
+        low, high = smooth_piece(self._evaluator.problem, p_mw)
+        descent = Descent(self._evaluator, replace(self._goal, start_mw=p_mw), low, high).run()
+        self._entered.add(low.tobytes())
+        self.load_flows += descent.load_flows
+        return descent.best
 
 
 def descend(evaluator: Evaluator, goal: Goal) -> tuple[Point, int]:
@@ -73,7 +97,3 @@ def descend(evaluator: Evaluator, goal: Goal) -> tuple[Point, int]:
 
 def _improves(point: Point, other: Point) -> bool:
     return point.rank < (other.shortfall, other.rank[1] - 1e-7)
-
-
-def _piece_key(problem: Problem, p_mw: np.ndarray) -> bytes:
-    return smooth_piece(problem, p_mw)[0].tobytes()
