@@ -6,7 +6,6 @@ from eedsim.errors import InputError
 from eedsim.limits import MAX_BUSES, MAX_UNITS
 
 MAX_LISTED = 10
-MAX_BUS_NUMBER = 10_000_000  # pandapower allocates a look-up array as long as the highest number
 
 
 def abridged(faults: Sequence[str]) -> list[str]:

@@ -7,9 +7,8 @@ import re
 from collections.abc import Iterator
 
 from eedsim.errors import InputError
+from eedsim.limits import MAX_COLUMNS
 from eedsim.scenario.tables.sheet import Sheet, filled_rows
-
-MAX_COLUMNS = 16_384  # as in Excel
 
 # The comma comes last, so that a file of one column keeps its decimal commas.
 _SEPARATORS = (";", "\t", ",")

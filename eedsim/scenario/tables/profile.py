@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from eedsim.errors import InputError
+from eedsim.limits import MAX_HOURS
 from eedsim.scenario.tables.names import Vocabulary
 from eedsim.scenario.tables.notation import BadCell, number, share
 from eedsim.scenario.tables.sheet import Cell, Sheet, quoted
 from eedsim.scenario.tables.sources import Kind, Source, find_table
 from eedsim.scenario.tables.table import Table, tabulate
-
-MAX_HOURS = 100_000
 
 _LEVELS = {"demand_mw": number, "load_factor": share}
 _PROFILE = Kind("profile", Vocabulary(["hour", *_LEVELS, "comment"]), MAX_HOURS)

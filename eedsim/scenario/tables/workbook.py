@@ -9,11 +9,10 @@ from contextlib import closing
 from typing import Any
 
 from eedsim.errors import InputError
-from eedsim.limits import MAX_TABLE_BYTES
+from eedsim.limits import MAX_SHEET_CELLS, MAX_TABLE_BYTES
 from eedsim.scenario.tables.sheet import Formula, Sheet, filled_rows
 
 # Empty cells count too: one stray cell in the last column makes a row 16,384 cells wide.
-MAX_SHEET_CELLS = 5_000_000
 
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 

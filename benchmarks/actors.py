@@ -1,0 +1,105 @@
+"""Two actors against one, and a projection to more cores than there are."""
+
+import math
+import pickle
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import eedsim
+from benchmarks.timing import Figure, seconds
+from eedsim.evaluation.chunks import Arrays, Chunk, tally
+from eedsim.execution.executor import InlineExecutor, Task
+from eedsim.execution.launch import open_ray
+from eedsim.model.sampling import SampleSet
+from eedsim.scenario.problem import Problem
+from eedsim.study.api import conduct
+
+CORES = (2, 16, 64, 256, 1000)
+BYTES_PER_S = 125e6  # assumed: a driver on gigabit Ethernet
+
+
+@dataclass(frozen=True)
+class Round:
+    """One call of `map`."""
+
+    seconds: list[float]  # of each task
+    pieces: int  # how many tasks the work can be cut into
+    size: int  # bytes, both ways
+
+
+class Recorder(InlineExecutor):
+    def __init__(self) -> None:
+        super().__init__()
+        self.rounds: list[Round] = []
+
+    def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Arrays]]:
+        times, results = [], []
+        for item in items:
+            started = time.perf_counter()
+            results += [result for _, result in super().map(problem, task, [item])]
+            times.append(time.perf_counter() - started)
+        pieces = sum(len(item.p_mw) * max(len(item.pages), 1) if task is tally else 1 for item in items)
+        if items:
+            self.rounds.append(Round(times, pieces, len(pickle.dumps((items, results)))))
+        return enumerate(results)
+
+
+def _study_seconds(result: eedsim.Result) -> float:
+    return sum(value for step, value in result.summary["timings"].items() if step != "total")
+
+
+def two_actors() -> Iterator[Figure | str]:
+    scenario = eedsim.load_scenario("ieee118-stochastic")
+    problem, times, fronts = scenario.problem, {}, {}
+    trifle = Chunk(problem.fleet.proportional(problem.generation_mw)[None], SampleSet(size=2), range(1), False)
+    with open_ray(2, None):
+        from eedsim.execution.pool import ActorPool
+
+        for workers in (1, 2):
+            with closing(ActorPool(workers)) as pool:
+                list(pool.map(problem, tally, [trifle] * 3000))  # until every actor has started
+                result = conduct(scenario, None, nullcontext(pool))
+                times[workers], fronts[workers] = _study_seconds(result), result.front
+                [round_trip] = seconds(lambda: list(pool.map(problem, tally, [trifle])), repeats=200)
+                before = time.process_time()
+                list(pool.map(problem, tally, [trifle] * 1000))
+                per_task = (time.process_time() - before) / 1000
+    if not fronts[1].equals(fronts[2]):
+        raise SystemExit("One actor and two gave different fronts.")
+    detail = f"{times[1]:.1f} s and {times[2]:.1f} s, start-up aside"
+    yield Figure("Speed of two actors against one, `ieee118-stochastic`", times[1] / times[2], detail, at_least=1.7)
+    yield _projection(scenario, round_trip, per_task)
+
+
+def _projection(scenario: eedsim.Scenario, round_trip: float, per_task: float) -> str:
+    recorder = Recorder()
+    total = _study_seconds(conduct(scenario, None, nullcontext(recorder)))
+    serial = total - sum(sum(each.seconds) for each in recorder.rounds)
+
+    def projected(cores: int) -> float:
+        return serial + sum(_round_seconds(each, cores, round_trip, per_task) for each in recorder.rounds)
+
+    sizes = [each.size for each in recorder.rounds]
+    return "\n".join(
+        [
+            f"Inline, the study takes {total:.1f} s, of which {serial:.1f} s ({serial / total:.0%}) are the driver's.",
+            f"It makes {len(sizes)} rounds, with {np.median(sizes) / 1e3:.0f} kB of messages in the median round and "
+            f"{sum(sizes) / 1e6:.0f} MB in all. A round trip takes {round_trip * 1e3:.1f} ms, and each task "
+            f"{per_task * 1e3:.2f} ms of the driver's time.\n",
+            f"| Cores (a projection) | {' | '.join(map(str, CORES))} |\n|---|{'---|' * len(CORES)}",
+            f"| Seconds | {' | '.join(f'{projected(cores):.1f}' for cores in CORES)} |",
+            f"| Speed against inline | {' | '.join(f'{total / projected(cores):.1f}×' for cores in CORES)} |",
+        ]
+    )
+
+
+def _round_seconds(each: Round, cores: int, round_trip: float, per_task: float) -> float:
+    tasks = min(each.pieces, max(cores, len(each.seconds)))
+    longest = max(each.seconds) if each.pieces == len(each.seconds) else sum(each.seconds) / each.pieces
+    work = max(sum(each.seconds) / tasks * math.ceil(tasks / cores), longest)
+    return round_trip + each.size / BYTES_PER_S + max(work, tasks * per_task)
