@@ -6,7 +6,7 @@ metadata:
   name: eedsim-nightly
 spec:
   schedule: "0 2 * * *"
-  timeZone: Etc/UTC  # the head's clock names the dated folder, and the image keeps UTC
+  timeZone: Etc/UTC  # this pod's clock names the dated folder, and the image keeps UTC
   concurrencyPolicy: Forbid
   startingDeadlineSeconds: 3600
   jobTemplate:

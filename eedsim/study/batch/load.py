@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eedsim.errors import Faults, InputError
+from eedsim.errors import Faults, InputError, suggestion
 from eedsim.limits import MAX_STUDIES
 from eedsim.scenario.document import Document, overridden, read_document, validate
 from eedsim.scenario.load import load_scenario
@@ -94,11 +94,20 @@ def _request(table: Document, folder: Path, overrides: Mapping[str, Any], label:
     if profile and profile.demand_mw and "system.demand_mw" in {*fixed, *axes}:
         faults.append(f"{label}: the profile gives system.demand_mw. To scale it, use system.load_factor.")
     with _within(f"{label}, scenario"):
-        own_file = _beside(folder, entry.scenario)
-        shipped = None if own_file.is_file() else shipped_scenarios().get(entry.scenario)
-        scenario = shipped or locate(own_file.absolute())
+        scenario = _scenario_file(folder, entry.scenario)
         name = entry.name or str(read_document(scenario).get("name") or scenario.stem)
     return _Request(label, name, scenario, folder, fixed, axes, profile, entry.choose)
+
+
+def _scenario_file(folder: Path, written: str) -> Path:
+    """As `locate` does, but from the batch file's folder rather than the current one."""
+    own, shipped = _beside(folder, written), shipped_scenarios()
+    if written in shipped and not own.is_file():
+        return shipped[written]
+    if own.exists():
+        return locate(own)
+    remedy = "Paths are relative to the batch file." if own.suffix else suggestion(written, shipped)
+    raise InputError(f"{own}: there is no such file, and none of that name comes with eedsim. {remedy}")
 
 
 def _expanded(request: _Request, faults: Faults) -> Iterator[Series]:

@@ -48,6 +48,7 @@ def claimed(night: Folder, name: str, date: dt.date) -> Iterator[None]:
     _require_own(night, name)  # before the lock leaves a file in it
     with locked(night):
         _require_own(night, name)
+        night.sweep()
         _write_summary({"format": FORMAT, "status": UNFINISHED, "name": name, "date": str(date)}, night)
         yield
 

@@ -7,10 +7,12 @@ from typing import Any
 
 from eedsim.errors import InputError, RunError
 from eedsim.execution.executor import Executor, InlineExecutor
-from eedsim.results.result import UNFINISHED, Result, open_result, read_summary, write_inputs, write_result
+from eedsim.results.result import SUMMARY, UNFINISHED, Result, open_result, read_summary, write_inputs, write_result
 from eedsim.results.store import Folder
 from eedsim.study.api import conduct
 from eedsim.study.batch.plan import Inputs, Series, Unmeetable
+from eedsim.study.summary import heading
+from eedsim.study.workspace import CHECKPOINT, make_room, remove_result
 
 COMPLETE, INFEASIBLE, FAILED = "complete", "infeasible", "failed"
 
@@ -64,8 +66,11 @@ def run_here(step: Step, night: Folder, executor: Executor) -> Outcome:
     def work() -> Result:
         folder = night / step.place
         if not _resumable(folder, step.inputs):
-            night.remove(step.place)
-        return conduct(step.inputs.load(), folder, nullcontext(executor), resume=True)
+            _clear(folder)
+        scenario = step.inputs.load()
+        if not folder.has(SUMMARY):
+            make_room(folder, heading(scenario, "run"))  # or files of the user's would pass for a wrong folder
+        return conduct(scenario, folder, nullcontext(executor), resume=True)
 
     return _attempted(step, night, work)
 
@@ -77,7 +82,7 @@ def run_apart(inputs: Inputs) -> Result:
 
 def keep(step: Step, night: Folder, answer: Callable[[], Result]) -> Outcome:
     def work() -> Result:
-        night.remove(step.place)
+        _clear(night / step.place)
         return write_result(answer(), night / step.place)
 
     return _attempted(step, night, work)
@@ -104,6 +109,13 @@ def _finding(step: Step, folder: Folder, work: Callable[[], Result]) -> Outcome:
 def _outcome(step: Step, result: Result) -> Outcome:
     summary = result.summary
     return Outcome(step, summary["status"], (summary["infeasibility"] or {}).get("message", ""), summary)
+
+
+def _clear(folder: Folder) -> None:
+    """The verdicts go first, so that what is left never passes for finished. The user's own files stay."""
+    for name in (SUMMARY, _REASON, CHECKPOINT):
+        folder.remove(name)
+    remove_result(folder)
 
 
 def _holds(folder: Folder, inputs: Inputs) -> bool:
