@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eedsim.errors import InputError
-from eedsim.grid.formats.faults import MAX_BUS_NUMBER, abridged, check_size, raise_any
+from eedsim.grid.formats.faults import abridged, check_size, raise_any
+from eedsim.limits import MAX_BUS_NUMBER
 
 Fields = dict[str, np.ndarray]  # as a file holds them: (rows, columns) each
 

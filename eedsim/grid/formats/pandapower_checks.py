@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from eedsim.grid.formats.faults import MAX_BUS_NUMBER, abridged, check_size, listing, raise_any
+from eedsim.grid.formats.faults import abridged, check_size, listing, raise_any
 from eedsim.grid.formats.json_screen import UNUSED_TABLES
+from eedsim.limits import MAX_BUS_NUMBER
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
