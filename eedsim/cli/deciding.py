@@ -110,16 +110,25 @@ def _converse(summary: Summary, steps: "pd.DataFrame") -> str | None:
     names = summary["objectives"]
     _show_step(summary, len(steps), _records(steps)[-1])
     while True:
-        err.print(f"Improve {names[0]} or {names[1]}? (Enter accepts) ", end="", soft_wrap=True)
-        line = sys.stdin.readline() if sys.stdin else ""
-        if not (line.endswith("\n") and sys.stdin.isatty()):
-            remark("")  # no echo has ended the prompt's line
-        if line.strip().lower() in _ACCEPTING:
+        answer = _prompt(f"Improve {names[0]} or {names[1]}? (Enter accepts) ")
+        if answer.lower() in _ACCEPTING:
             return None
         try:
-            return names[objective_named(line.strip(), names)]
+            return names[objective_named(answer, names)]
         except InputError as error:
             complain(*error.faults)
+
+
+def _prompt(question: str) -> str:
+    """Empty at the end of the input."""
+    err.print(question, end="", soft_wrap=True)
+    line = ""
+    try:
+        line = sys.stdin.readline() if sys.stdin else ""
+    finally:
+        if not (line.endswith("\n") and sys.stdin.isatty()):
+            remark("")  # no echo has ended the prompt's line
+    return line.strip()
 
 
 def _show_step(summary: Summary, number: int, step: Mapping[str, Any]) -> None:

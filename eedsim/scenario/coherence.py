@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from eedsim.limits import MAX_POPULATION
 from eedsim.scenario.schema import Search, Settings
 
 _SWARM = {"inertia", "final_inertia", "cognitive", "social", "speed_limit"}
@@ -79,3 +80,6 @@ def _in_search(search: Search) -> Iterator[tuple[str, str]]:
         if key not in read and (readers := [f'"{method}"' for method, keys in METHOD_KEYS.items() if key in keys]):
             unread = f'"{search.method}" does not use it' + " without search.refine" * (key == "points")
             yield f"search.{key}", f"{unread}. Remove it, or set search.method to {' or '.join(readers)}."
+    particles = (search.points or 1) * (search.population or 1)
+    if search.method in ("epsilon-constraint", "weighted-sum") and particles > MAX_POPULATION:
+        yield "search.population", f"is for each of search.points, and gives over {MAX_POPULATION:,} in all. Lower one."

@@ -101,6 +101,7 @@ def test_the_keys_that_a_method_accepts_are_those_that_it_reads(method):
     [
         ({"search.method": "pso"}, r'search.method: "pso" minimises one objective, and there are 2'),
         ({"search.method": "mopso", "search.crossover": 0.5}, r'search.crossover: "mopso" does not use it.*"nsga2"'),
+        ({"search.method": "weighted-sum", "search.points": 500, "search.population": 500}, r"over 10,000 in all"),
         ({"search.refine": False, "search.points": 9}, r"search.points: .* without search.refine"),
         ({"search.method": "tr-pso", "search.reference_points": [[600]]}, r"point 1 .* each of: cost, emission"),
     ],
