@@ -92,6 +92,8 @@ def open_result(location: str | Path | Folder) -> Result:
         raise InputError(
             f"{folder}: this study is unfinished. Go on with it: eedsim run SCENARIO --out {folder} --resume"
         )
+    if not summary.keys() >= {"name", "notable", "objectives", "settings", "units"}:
+        raise InputError(f"{folder / SUMMARY}: this is damaged, or not one study's. Name the folder of a single study.")
     front, history, limits, instances = (_read_table(folder, f"{name}.parquet") for name in TABLES)
     inputs = {name.removeprefix("inputs/"): folder.read(name) for name in names if name.startswith("inputs/")}
     return Result(summary, front, history, limits, instances, inputs, str(folder))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from eedsim.results.result import Result
@@ -86,5 +87,6 @@ def stated(share: float) -> str:
 
 
 def _decimals(values: pd.Series, digits: int) -> int:
-    typical = values.abs().dropna().median() if values.notna().any() else 0
+    finite = values[np.isfinite(values)]
+    typical = finite.abs().median() if len(finite) else 0
     return max(digits - 1 - math.floor(math.log10(typical)), 0) if typical > 1e-9 else 2

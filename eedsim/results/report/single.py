@@ -9,7 +9,7 @@ from eedsim.results.report.figures.front import front_figures
 from eedsim.results.report.figures.outputs import outputs_figure
 from eedsim.results.report.figures.reliability import reliability_figures
 from eedsim.results.report.page import render_page
-from eedsim.results.report.quantities import quantities, risk_measure, stated
+from eedsim.results.report.quantities import risk_measure, stated
 from eedsim.results.result import Result
 
 
@@ -24,6 +24,7 @@ def report_html(result: Result) -> str:
         risk_measure=risk_measure(result),
         confidence=stated(summary["settings"]["validation"]["confidence"]),
         lead=_lead(result),
+        measures=tables.measures(result),
         explorer=_explorer(result) if len(result.front) > 1 else None,
         reliability=reliability_figures(result) if summary["stochastic"] else {},
         success=narrative.success(result),
@@ -56,7 +57,5 @@ def _explorer(result: Result) -> dict[str, Any]:
         "outputs": outputs_figure(result) if drawn else None,
         "titles": rows.titles(result),
         "featured": rows.featured(result),
-        "measures": [quantity.title for quantity in quantities(result).values() if quantity.nominal],
-        "headings": tables.measure_headings(result),
         "dispatches": tables.dispatches(result),
     }

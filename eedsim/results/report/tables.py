@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from eedsim.results.report import rows
-from eedsim.results.report.quantities import MISSING, number, quantities, rate, reliability, risk_measure
+from eedsim.results.report.quantities import MISSING, Quantity, number, quantities, rate, reliability, risk_measure
 from eedsim.results.result import Result
 
 _AT_LIMIT_MW = 0.01
@@ -53,30 +53,27 @@ def alternatives(result: Result) -> Table | None:
     return Table(["", *(role.capitalize() for role in shown.values())], [*lines, ["Row", *map(str, shown)]])
 
 
+def measures(result: Result) -> Table:
+    """The featured row's nominal values beside its statistics."""
+    stochastic, measured = result.summary["stochastic"], _with_nominal_values(result)
+    headings = ["Nominal", "Mean", "sd", risk_measure(result).capitalize()] if stochastic else ["Value"]
+    values = result.front.iloc[rows.featured(result)].to_dict()
+    return Table(["", *headings], [[quantity.title, *_cells(quantity, values, stochastic)] for quantity in measured])
+
+
 def dispatches(result: Result) -> list[dict[str, Any]]:
     """What the page shows of each row when it is selected."""
-    measured = [quantity for quantity in quantities(result).values() if quantity.nominal]
-    stochastic = result.summary["stochastic"]
-    suffixes = ["mean", "sd", "objective"] if stochastic else []
-    columns = [[quantity.nominal, *(f"{quantity.name}_{suffix}" for suffix in suffixes)] for quantity in measured]
-    described = zip(
-        result.front.to_dict("records"), rows.verdicts(result), rows.outputs(result).to_numpy(), strict=True
-    )
+    stochastic, measured = result.summary["stochastic"], _with_nominal_values(result)
+    records, outputs_mw = result.front.to_dict("records"), rows.outputs(result).to_numpy()
     return [
         {
             "feasible": values["feasible"],
-            "verdict": verdict + _reliability_remark(values) * stochastic,
-            "measures": [
-                [q.number(values[name]) for name in names] for q, names in zip(measured, columns, strict=True)
-            ],
+            "verdict": verdict + (_reliability_remark(values) if stochastic else ""),
+            "measures": [cell for quantity in measured for cell in _cells(quantity, values, stochastic)],
             "outputs": [number(value) for value in p_mw],
         }
-        for values, verdict, p_mw in described
+        for values, verdict, p_mw in zip(records, rows.verdicts(result), outputs_mw, strict=True)
     ]
-
-
-def measure_headings(result: Result) -> list[str]:
-    return ["Nominal", "Mean", "sd", risk_measure(result).capitalize()] if result.summary["stochastic"] else ["Value"]
 
 
 def binding_limits(result: Result) -> Table:
@@ -104,6 +101,15 @@ def _unit_line(unit: dict[str, Any], p_mw: float, slack: str) -> UnitLine:
     share = 0 if pd.isna(p_mw) else 1 if low == high else min(max((p_mw - low) / (high - low), 0), 1)
     applying = [tag for tag, applies in tags.items() if applies]
     return UnitLine(unit["name"], number(p_mw), f"{low:,g} to {high:,g}", round(100 * share, 1), applying, outside)
+
+
+def _with_nominal_values(result: Result) -> list[Quantity]:
+    return [quantity for quantity in quantities(result).values() if quantity.nominal]
+
+
+def _cells(quantity: Quantity, values: dict[Any, Any], stochastic: bool) -> list[str]:
+    statistics = [f"{quantity.name}_mean", f"{quantity.name}_sd", quantity.objective] if stochastic else []
+    return [quantity.number(values[column]) for column in (quantity.nominal, *statistics)]
 
 
 def _reliability_remark(values: dict[Any, Any]) -> str:

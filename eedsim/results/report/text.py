@@ -16,6 +16,6 @@ def without_credentials(location: str) -> str:
     if "://" not in location:
         return location
     address, _, query = location.partition("?")
-    if "@" in query and "@" not in address:  # the question mark may be part of a password
+    if "@" in query:  # the question mark may be part of a password
         return location.partition("://")[0] + "://…"
     return _USERINFO.sub("", address)

@@ -73,4 +73,6 @@ def _by_row(result: Result, traces: list[Trace], y: dict[str, object], **layout:
         "showlegend": True,
         "hovertemplate": "Row %{x} failed validation<extra></extra>",
     }
-    return figure([*traces, crosses], row_axis(result), y, yaxis2=_TOP_EDGE, meta="by row", **layout)
+    return figure(
+        [*traces, crosses], row_axis(result), y, yaxis2=_TOP_EDGE, legend={"y": 1.04}, meta="by row", **layout
+    )

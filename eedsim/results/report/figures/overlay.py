@@ -2,6 +2,8 @@
 
 from itertools import cycle
 
+import pandas as pd
+
 from eedsim.results.report import rows
 from eedsim.results.report.comparison import Comparison, Outcome, is_usable
 from eedsim.results.report.figures.front import hover
@@ -62,7 +64,7 @@ def _front(name: str, result: Result, y: Quantity, colour: str) -> list[Trace]:
     """The feasible rows, and a star on the compromise."""
     x, column = quantities(result)["cost"], "reliability" if y is _RELIABILITY else y.objective
     feasible = result.front[result.front["feasible"]]
-    styles = [
+    styles: list[tuple[pd.DataFrame, Trace]] = [
         (feasible, {"marker": {"color": colour, "size": 5}, "line": {"color": colour, "width": 1.5}}),
         (feasible[feasible["compromise"]], {"marker": {**STAR, "color": colour}, "showlegend": False}),
     ]

@@ -15,7 +15,8 @@ function explore(panel) {
     list.selectedIndex = row;
     panel.querySelector(".verdict").textContent = verdict;
     panel.classList.toggle("failed", !feasible);
-    fill(panel.querySelectorAll(".measures td"), measures.flat());
+    panel.classList.toggle("another", !list.options[row].defaultSelected);
+    fill(panel.querySelectorAll(".measures td"), measures);
     fill(panel.querySelectorAll(".outputs td"), outputs);
   }
 
