@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from eedsim.search.landscape import Landscape
 from eedsim.search.population import Population
@@ -21,7 +22,7 @@ _TOLERANCE = 1e-4  # this and the next three are the paper's Table 1
 _GOOD_RATIO = 0.25
 _GROW = 2.0
 _SHRINK = 0.25
-_DIFFERENCE = 1e-6
+_DIFFERENCE = 1e-5
 _WIDE_DIFFERENCE = 0.05  # R is counted, so a violation moves in steps that a narrow difference would miss
 
 
@@ -42,6 +43,7 @@ class _Descent:
     radius: float = _FIRST_RADIUS
     gradient: np.ndarray | None = None  # None once it has moved
     hessian: np.ndarray = field(init=False)
+    _slack_gradient: np.ndarray = field(init=False)
     _before: tuple[np.ndarray, np.ndarray] | None = None  # the last step, and the gradient where it began
 
     def __post_init__(self) -> None:
@@ -51,18 +53,24 @@ class _Descent:
         return self.at.x + np.diag(self._differences * self._width)
 
     def learn_gradient(self, probes: Population) -> None:
-        self.gradient = (self._value(probes) - self._value(self.at)) / self._differences
+        """From where the probes landed, as the repair moves those that take the slack past its limit."""
+        slack = self.landscape.runner.problem.fleet.slack
+        changes = [self._value(probes) - self._value(self.at), (probes.p_mw - self.at.p_mw)[:, slack]]
+        slopes = np.linalg.lstsq((probes.x - self.at.x) / self._width, np.transpose(changes), rcond=1e-6)[0]
+        self.gradient, self._slack_gradient = slopes.T
         if self._before:
             step, gradient = self._before
-            self.hessian = bfgs(self.hessian, step, self.gradient - gradient)
+            self.hessian = bfgs(self.hessian, step, slopes[:, 0] - gradient)
 
     def trial(self) -> np.ndarray:
-        """The active set: a variable that the gradient presses against its bound stays there."""
+        """Within the radius, the variables' bounds and, to first order, the slack's."""
         assert self.gradient is not None
-        x, step = self.at.x[0], np.zeros(len(self._width))
-        free = np.where(self.gradient > 0, x > self.landscape.lower, x < self.landscape.upper)
-        step[free] = dogleg(self.gradient[free], self.hessian[np.ix_(free, free)], self.radius)
-        return self.at.x + step * self._width
+        fleet, x = self.landscape.runner.problem.fleet, self.at.x[0]
+        room = np.array([self.landscape.lower - x, self.landscape.upper - x]) / self._width
+        low, high = ((end - self.at.p_mw)[0, fleet.slack] for end in fleet.ranges.around(self.at.p_mw))
+        balance = LinearConstraint(self._slack_gradient, min(low, 0), max(high, 0))
+        box = Bounds(*room.clip(-self.radius, self.radius))
+        return x + model_minimum(self.gradient, self.hessian, box, balance) * self._width
 
     def judge(self, trial: Population) -> None:
         """By the ratio of the actual reduction to the one that the model predicts (23, 24)."""
@@ -70,7 +78,7 @@ class _Descent:
         step = (trial.x - self.at.x)[0] / self._width
         actual = (self._value(self.at) - self._value(trial)).item()
         predicted = -step @ (self.gradient + self.hessian @ step / 2)
-        length = min(float(np.linalg.norm(step)), self.radius)
+        length = min(float(abs(step).max()), self.radius)
         if not trial.beats(self.at, np.array(actual > 0)).item():
             self.radius = _SHRINK * length
             return
@@ -104,16 +112,14 @@ def _ask(
             hear(descent, answers[rows])
 
 
-def dogleg(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
-    """Nearly the least of g·d + ½·dᵀHd for ‖d‖ ≤ radius (3): towards the Cauchy point, then Newton's."""
-    newton = -np.linalg.solve(hessian, gradient)
-    if np.linalg.norm(newton) <= radius:
-        return newton
-    cauchy = -gradient * (gradient @ gradient) / (gradient @ hessian @ gradient)
-    if (length := np.linalg.norm(cauchy)) >= radius:
-        return cauchy * radius / length
-    leg = newton - cauchy
-    return cauchy + leg * np.roots([leg @ leg, 2 * cauchy @ leg, length**2 - radius**2]).real.max()
+def model_minimum(gradient: np.ndarray, hessian: np.ndarray, box: Bounds, balance: LinearConstraint) -> np.ndarray:
+    """The step d that minimises g·d + ½·dᵀHd (3)."""
+
+    def model(step: np.ndarray) -> tuple[float, np.ndarray]:
+        return step @ (gradient + hessian @ step / 2), gradient + hessian @ step
+
+    start = np.zeros_like(gradient)
+    return minimize(model, start, jac=True, method="SLSQP", bounds=box, constraints=balance, tol=1e-10).x
 
 
 def bfgs(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

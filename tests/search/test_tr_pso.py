@@ -4,7 +4,7 @@ from support import scenario
 
 import eedsim
 from eedsim.search.tr_pso import constriction
-from eedsim.search.trust_region import bfgs, dogleg
+from eedsim.search.trust_region import bfgs
 
 ON_THE_FRONT = [[609.402, 0.201062], [621.294, 0.195913]]
 
@@ -35,12 +35,11 @@ def test_constriction_starts_at_one_and_falls_with_age():
     assert constriction(np.array([0, 1, 10])) == pytest.approx([1, 0.4531, 0.0889], abs=1e-4)
 
 
-@pytest.mark.parametrize("radius", [0.05, 0.7, 5])
-def test_a_dogleg_step_goes_to_the_boundary_or_to_the_models_minimum(radius):
-    gradient, hessian = np.array([1.0, 1.0]), np.diag([1.0, 10.0])
-    step = dogleg(gradient, hessian, radius)
-    assert np.linalg.norm(step) == pytest.approx(min(radius, np.hypot(1, 0.1)))
-    assert step @ (gradient + hessian @ step / 2) < 0
+def test_a_descent_slides_along_the_slacks_limit():
+    settings = {"search.method": "tr-pso", "search.refine": False, "search.population": 2, "search.generations": 1}
+    cleanest = eedsim.run(scenario("basu10", settings)).front.iloc[-1]
+    assert cleanest["p_G1_mw"] == pytest.approx(55, abs=0.01)
+    assert cleanest["emission"] == pytest.approx(3932.24, rel=1e-4)
 
 
 def test_the_hessian_learns_positive_curvature_only():
