@@ -2,9 +2,10 @@
 
 import re
 import signal
+import socket
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from eedsim.errors import InputError, RunError
 
@@ -77,7 +78,7 @@ def _find_head(address: str) -> str:
         head = services.canonicalize_bootstrap_address(address)
     except (ConnectionError, ValueError) as error:
         raise RunError("No Ray cluster runs on this machine. Start one, or leave out the address.") from error
-    if head is None or not _answers(head):
+    if head is None or not (_listens(head) and _speaks_grpc(head)):
         raise RunError(
             f"No Ray cluster answers at {head or address}. Check that it is running, and that this is the head's "
             "port (usually 6379) and not the dashboard's."
@@ -87,11 +88,22 @@ def _find_head(address: str) -> str:
     return head
 
 
-def _answers(head: str) -> bool:
+def _listens(head: str) -> bool:
+    host, _, port = head.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _ANSWER_PATIENCE_S).close()
+    except (OSError, OverflowError):
+        return False
+    return True
+
+
+def _speaks_grpc(head: str) -> bool:
+    """A refusal will do as an answer. Trouble with the token is left for `ray.init` to find."""
     import grpc
     from ray._private.grpc_utils import init_grpc_channel
+    from ray.exceptions import AuthenticationError
 
-    with init_grpc_channel(head, options=[("grpc.enable_http_proxy", 0)]) as channel:
+    with suppress(AuthenticationError), init_grpc_channel(head, options=[("grpc.enable_http_proxy", 0)]) as channel:
         try:
             channel.unary_unary("/grpc.health.v1.Health/Check")(b"", timeout=_ANSWER_PATIENCE_S)
         except grpc.RpcError as error:

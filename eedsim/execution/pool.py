@@ -161,16 +161,19 @@ class ActorPool:
         """Follow the cluster: grow into free CPUs, and give up what is owed as soon as it is not in use."""
         if time.monotonic() - self._looked > _LOOK_EVERY_S:
             self._look()
-        while len(self._actors()) > self._size and (self._unproven or self._idle):
+        while self._owed > 0 and (self._unproven or self._idle):
             ray.kill(self._unproven.popitem()[1] if self._unproven else self._idle.pop())
+            self._owed -= 1
 
     def _look(self) -> None:
         others = claims()
         self._own, self._rivals = others.pop(self._id, Claim()), list(others.values())
         self._free_cpus = int(ray.available_resources().get("CPU", 0))
-        self._size = fair_size(self._own, self._rivals, self._free_cpus, self._most)
-        for _ in range(self._size - len(self._actors())):
-            self._prove(Worker.options(name=actor_name(self._id, next(self._numbers))).remote())  # type: ignore[attr-defined]
+        size = fair_size(self._own, self._rivals, self._free_cpus, self._most)
+        self._owed = self._own.held + self._own.queued - size
+        for _ in range(size - len(self._actors())):
+            name = actor_name(self._id, next(self._numbers))
+            self._prove(Worker.options(name=name).remote())  # type: ignore[attr-defined]
         self._looked = time.monotonic()
 
     def _go_without(self) -> None:

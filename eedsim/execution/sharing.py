@@ -39,10 +39,10 @@ def put_up_sign() -> Any:
 def claims() -> dict[str, Claim]:
     """Every pool on the cluster, of any job. Ray's public state API would need the dashboard."""
     held, queued = Counter[str](), Counter[str]()
-    for state in ("ALIVE", "PENDING_CREATION"):
-        for actor in actors(actor_state_name=state).values():
-            if actor["Name"].startswith(_PREFIX):
-                (held if actor["Pid"] else queued)[actor["Name"].split("/")[1]] += 1
+    # In this order, an actor that starts between the two calls is counted once.
+    for actor in (actors(actor_state_name="PENDING_CREATION") | actors(actor_state_name="ALIVE")).values():
+        if actor["Name"].startswith(_PREFIX):
+            (held if actor["Pid"] else queued)[actor["Name"].split("/")[1]] += 1
     return {pool: Claim(held[pool], queued[pool]) for pool in held | queued}
 
 
