@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -57,13 +58,9 @@ class Comparison:
 
 def compare_results(results: Sequence[Result]) -> Comparison:
     labelled = dict(zip(_labels(results), results, strict=True))
-    return Comparison(
-        labelled,
-        _gathered(results, _outcomes),
-        _gathered(results, _outputs),
-        _differences(results),
-        _cautions(labelled),
-    )
+    at_risk = any(result.summary["stochastic"] for result in results)
+    outcomes, outputs = _gathered(results, partial(_outcomes, at_risk=at_risk)), _gathered(results, _outputs)
+    return Comparison(labelled, outcomes, outputs, _differences(results), _cautions(labelled))
 
 
 def is_usable(result: Result) -> bool:
@@ -102,16 +99,19 @@ def _gathered(results: Sequence[Result], measure: Callable[[Result], Iterator[Me
     return list(lines.values())
 
 
-def _outcomes(result: Result) -> Iterator[Measured]:
+def _outcomes(result: Result, at_risk: bool) -> Iterator[Measured]:
+    """Unless some result is `at_risk`, expected and risk-adjusted values are all the nominal ones."""
+    kinds = {"mean": ", expected", "objective": ", risk-adjusted"} if at_risk else {"objective": ""}
     chosen, feasible = result.front.iloc[rows.featured(result)], result.front[result.front["feasible"]]
     for quantity in (quantity for quantity in quantities(result).values() if quantity.nominal):
-        for kind, column in (("expected", f"{quantity.name}_mean"), ("risk-adjusted", quantity.objective)):
-            yield f"{quantity.noun.capitalize()}, {kind}", quantity.unit, quantity.decimals, chosen[column]
+        for suffix, kind in kinds.items():
+            value = chosen[f"{quantity.name}_{suffix}"]
+            yield quantity.noun.capitalize() + kind, quantity.unit, quantity.decimals, value
     if result.summary["stochastic"]:
         yield "Reliability R", "", 4, chosen["reliability"]
         yield "Lower bound on R", "", 4, chosen["reliability_lower"]
     for aim in objectives(result):
-        yield f"Least risk-adjusted {aim.noun}", aim.unit, aim.decimals, feasible[aim.objective].min()
+        yield f"Least {aim.noun}{kinds['objective']}", aim.unit, aim.decimals, feasible[aim.objective].min()
     yield "Demand", "MW", 1, result.summary["demand_mw"]
 
 

@@ -42,7 +42,7 @@ def test_namesakes_are_told_apart(stochastic, locations, labels):
 
 def test_emissions_in_different_units_are_never_subtracted_or_overlaid(deterministic, large_fleet):
     comparison = compare_results([deterministic, large_fleet])
-    assert [outcome.changes[1] for outcome in comparison.outcomes if outcome.measure == "Emission, expected"] == [
+    assert [outcome.changes[1] for outcome in comparison.outcomes if outcome.measure == "Emission"] == [
         None,
         None,
     ]

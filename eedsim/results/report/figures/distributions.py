@@ -34,8 +34,15 @@ def _histograms(result: Result, column: str, title: str) -> Figure:
         if (instances["dispatch"] == row).any()
     ]
     shapes = _slack_limits(result, edges) if column == "slack_mw" else []
+    x = axis(title, showgrid=False, range=_with_room_for_labels(edges, [shape["x0"] for shape in shapes]))
     y = axis("Share of instances", tickformat=".0%", rangemode="tozero")
-    return figure(traces, axis(title, showgrid=False), y, shapes=shapes, height=300, showlegend=True)
+    return figure(traces, x, y, shapes=shapes, height=300, showlegend=True)
+
+
+def _with_room_for_labels(edges: np.ndarray, lines: list[float]) -> list[float]:
+    room = 0.3 * np.ptp([*edges, *lines])
+    extent = [*edges, *(line + side * room for line in lines for side in (-1, 1))]
+    return [min(extent), max(extent)]
 
 
 def _steps(values: np.ndarray, edges: np.ndarray, role: str, colour: str) -> Trace:
