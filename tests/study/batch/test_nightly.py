@@ -10,11 +10,11 @@ from eedsim.cli.app import app
 from eedsim.scenario.starter import shipped_copy, write_new
 
 REDUCED = {
-    "search.population": 8,
-    "search.generations": 3,
-    "search.refine": False,
-    "uncertainty.samples": 16,
-    "validation.samples": 256,
+    "search.population": 6,
+    "search.generations": 2,
+    "search.points": 3,
+    "search.refine_samples": 128,
+    "validation.samples": 512,
 }
 
 
