@@ -30,7 +30,7 @@ class Folder:
         if "://" not in str(location):
             return cls(fs.LocalFileSystem(), Path(location).expanduser().absolute().as_posix(), str(location))
         try:
-            system, path = fs.FileSystem.from_uri(str(location))
+            system, path = fs.FileSystem.from_uri(_in_one_request(str(location)))
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{location}: this is no location that can be opened ({error}). Check the URI.") from error
         return cls(system, path.rstrip("/"), str(location))
@@ -96,6 +96,13 @@ class Folder:
             reason = getattr(error, "strerror", None) or error
             remedy = "its permissions and free space" if self.local else "that it exists, and the credentials for it"
             raise RunError(f"{self} cannot be {done}: {reason}\nCheck {remedy}.") from error
+
+
+def _in_one_request(uri: str) -> str:
+    """Left to itself, pyarrow makes a multipart upload of even the smallest file, which takes three."""
+    if not uri.startswith("s3://") or "allow_delayed_open" in uri:
+        return uri
+    return f"{uri}{'&' if '?' in uri else '?'}allow_delayed_open=true"
 
 
 def _write_whole(target: Path, content: bytes) -> None:
