@@ -24,6 +24,8 @@ from eedsim.study.diagnosis import diagnose
 
 Progress = Callable[[str, int, int, str], None]  # the step, how much of how much is done, and a remark
 
+_POINTS = 50
+
 
 @dataclass
 class Study:
@@ -48,7 +50,9 @@ class Study:
             seeds_mw = refiner.seeds()
         found = self._search(seeds_mw, options)
         with self._step("refine") as refiner.on_done:
-            p_mw = refiner.front(found, settings.search.points or settings.search.population or 50)
+            # Where a method has no `points` of its own, its population is its front.
+            population = None if hasattr(options, "points") else settings.search.population
+            p_mw = refiner.front(found, settings.search.points or population or _POINTS)
         return self.conclude(p_mw, choose=True)
 
     def conclude(self, p_mw: np.ndarray, choose: bool) -> Result:
