@@ -4,8 +4,12 @@ Two units on concave stretches can always trade output at a gain. So at an optim
 one rests on a corner or on a convex stretch, and that one takes the remainder. The programme adds
 resting units one by one, and of the partial dispatches that supply nearly the same, it keeps the
 one of least regret. Their sums stay exact: buckets decide only which of them compete.
+
+An aim with several terms wants them level, which regret does not see. There, partial dispatches
+compete only if they also lean about equally far towards the first term.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +17,8 @@ import numpy as np
 
 from eedsim.search.refine.relaxation import Relaxation
 from eedsim.search.refine.separable import Separable, Table, merit
+
+Buckets = tuple[int, ...]  # how many along the supply, and perhaps along the lean
 
 _CONVEX_RESTS = 12  # outputs that stand for a unit's convex stretches; the descent finds the exact one
 _TRACKED_MARGINS = 4
@@ -29,7 +35,7 @@ class Patterns:
 class _Unit:
     index: int
     table: Table
-    rows: np.ndarray  # (rows, outputs): regret, supply, then the terms and the tracked margins
+    rows: np.ndarray  # (rows, outputs): regret, supply, lean, then the terms and the tracked margins
     rests: np.ndarray  # the outputs at which it may rest, as indices
 
 
@@ -51,7 +57,7 @@ class _Partials:
         return p_mw
 
 
-def best_patterns(model: Separable, relaxation: Relaxation, gap: float, buckets: int) -> Patterns:
+def best_patterns(model: Separable, relaxation: Relaxation, gap: float, buckets: Buckets) -> Patterns:
     """Good dispatches among those whose regrets sum to at most `gap`."""
     units = _units(model, relaxation, gap)
     terms = len(relaxation.term_prices)
@@ -68,7 +74,8 @@ def _units(model: Separable, relaxation: Relaxation, gap: float) -> list[_Unit]:
     units = []
     for index, (table, regret) in enumerate(zip(model.tables, relaxation.regrets, strict=True)):
         margins = shares + model.margin_gradients[tracked, index, None] * (table.p_mw - model.centre_mw[index])
-        rows = np.vstack([regret, table.supply_mw, table.terms, margins])
+        lean = table.terms[0] - table.terms.mean(axis=0)
+        rows = np.vstack([regret, table.supply_mw, lean, table.terms, margins])
         units.append(_Unit(index, table, rows, _rests(table, regret, gap)))
     return units
 
@@ -84,7 +91,7 @@ def _rests(table: Table, regret: np.ndarray, gap: float) -> np.ndarray:
 
 
 def _all_but_one(
-    partials: _Partials, units: Sequence[_Unit], gap: float, buckets: int
+    partials: _Partials, units: Sequence[_Unit], gap: float, buckets: Buckets
 ) -> Iterator[tuple[_Unit, _Partials]]:
     """Each unit, with `partials` extended by all the others. By halving, that takes n·log n additions."""
     if len(units) == 1:
@@ -98,22 +105,24 @@ def _all_but_one(
         yield from _all_but_one(extended, waiting, gap, buckets)
 
 
-def _extended(partials: _Partials, unit: _Unit, gap: float, buckets: int) -> _Partials:
+def _extended(partials: _Partials, unit: _Unit, gap: float, buckets: Buckets) -> _Partials:
     """Never empty: each unit has a rest without regret."""
-    regret, supply_mw = (partials.sums[:2, None] + unit.rows[:2, unit.rests, None]).reshape(2, -1)
+    rows = 1 + len(buckets)
+    regret, *axes = (partials.sums[:rows, None] + unit.rows[:rows, unit.rests, None]).reshape(rows, -1)
     kept = np.flatnonzero(regret <= gap)
     if len(unit.rests) > 1:
-        kept = kept[_least_in_each_bucket(supply_mw[kept], regret[kept], buckets)]
+        kept = kept[_least_in_each_bucket(regret[kept], [axis[kept] for axis in axes], buckets)]
     rest, parent = np.divmod(kept, partials.sums.shape[1])
     rest = unit.rests[rest]
     sums = partials.sums.take(parent, axis=1) + unit.rows.take(rest, axis=1)
     return _Partials(sums, partials, unit.index, parent, unit.table.p_mw[rest])
 
 
-def _least_in_each_bucket(supply_mw: np.ndarray, regret: np.ndarray, buckets: int) -> np.ndarray:
-    low, high = supply_mw.min(), supply_mw.max()
-    bucket = ((supply_mw - low) * (buckets / max(high - low, 1e-6))).astype(int)
-    least, winner = np.full(buckets + 1, np.inf), np.full(buckets + 1, -1)
+def _least_in_each_bucket(regret: np.ndarray, axes: Sequence[np.ndarray], buckets: Buckets) -> np.ndarray:
+    bucket = np.zeros(len(regret), dtype=int)
+    for axis, count in zip(axes, buckets, strict=True):
+        bucket = bucket * count + ((axis - axis.min()) * (count / (1.001 * np.ptp(axis) + 1e-9))).astype(int)
+    least, winner = np.full(math.prod(buckets), np.inf), np.full(math.prod(buckets), -1)
     np.minimum.at(least, bucket, regret)
     ties = np.flatnonzero(regret == least[bucket])
     np.maximum.at(winner, bucket[ties], ties)
@@ -126,7 +135,7 @@ def _completed(others: _Partials, unit: _Unit, units: int, terms: int, gap: floa
     p_mw = np.interp(-others.sums[1], table.supply_mw, table.p_mw)
     regret, unbalanced_mw = others.sums[:2] + table.at(p_mw, unit.rows[:2])
     viable = np.flatnonzero((abs(unbalanced_mw) < 1e-7) & table.allows(p_mw) & (regret <= gap))
-    sums = others.sums[2:, viable] + table.at(p_mw[viable], unit.rows[2:])
+    sums = others.sums[3:, viable] + table.at(p_mw[viable], unit.rows[3:])
     orders = (np.argsort(score, kind="stable") for score in (regret[viable], merit(sums[:terms], sums[terms:])))
     chosen = viable[np.unique([order[:_PER_UNIT] for order in orders])]
     dispatches = others.outputs(chosen, units)

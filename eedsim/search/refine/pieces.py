@@ -1,5 +1,6 @@
 """The smooth pieces of a problem: no zone, valve point or breakpoint lies inside one."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -26,14 +27,21 @@ def all_pieces(problem: Problem, unit: int) -> np.ndarray:
 def smooth_piece(problem: Problem, p_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The piece around a dispatch: each unit's low and high end, (units,)."""
     low, high = problem.fleet.ranges.around(p_mw)
-    for unit in _kinked_units(problem):
-        kinks = problem.fleet.cost.kinks(unit, low[unit], high[unit])
-        below, above = kinks[kinks <= p_mw[unit]], kinks[kinks > p_mw[unit]]
-        low[unit] = below[-1] if len(below) else low[unit]
-        high[unit] = above[0] if len(above) else high[unit]
-        inset = min(_INSET_MW, (high[unit] - low[unit]) / 2)
-        low[unit], high[unit] = low[unit] + inset, high[unit] - inset
-    return low, high
+    kinks = _kinks(problem)
+    if not kinks.size:
+        return low, high
+    inside = (low[:, None] < kinks) & (kinks < high[:, None]) & _steady(problem)[:, None]
+    passed = kinks <= p_mw[:, None]
+    low = np.where(inside & passed, kinks, low[:, None]).max(axis=1)
+    high = np.where(inside & ~passed, kinks, high[:, None]).min(axis=1)
+    inset = np.minimum(_INSET_MW, (high - low) / 2)
+    return low + inset, high - inset
+
+
+def valley(problem: Problem, p_mw: np.ndarray) -> bytes:
+    """The same for dispatches with no kink or zone between them. A ripple that scatter has smoothed still counts."""
+    low, _ = problem.fleet.ranges.around(p_mw)
+    return low.tobytes() + (_kinks(problem) <= p_mw[:, None]).tobytes()
 
 
 def across_kinks(problem: Problem, p_mw: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
@@ -51,14 +59,23 @@ def _has_kinks(problem: Problem) -> bool:
     return "cost" in problem.objectives and bool(len(cost.valve) or cost.hinges.any())
 
 
-def _kinked_units(problem: Problem) -> np.ndarray:
-    """An output that scatters averages its kinks away."""
+@lru_cache(maxsize=1)
+def _kinks(problem: Problem) -> np.ndarray:
+    """(units, kinks), padded with NaN."""
     fleet = problem.fleet
-    if not _has_kinks(problem):
-        return np.array([], dtype=int)
-    steady = np.ones(len(fleet), dtype=bool)
+    ranges = enumerate(zip(fleet.ranges.floor_mw, fleet.ranges.ceiling_mw, strict=True))
+    own = [fleet.cost.kinks(unit, *ends) for unit, ends in ranges] if _has_kinks(problem) else []
+    kinks = np.full((len(fleet), max(map(len, own), default=0)), np.nan)
+    for unit, points in enumerate(own):
+        kinks[unit, : len(points)] = points
+    return kinks
+
+
+def _steady(problem: Problem) -> np.ndarray:
+    """True for each unit whose output does not scatter. One that does averages its kinks away."""
+    steady = np.ones(len(problem.fleet), dtype=bool)
     if "generation" in problem.sources:
         steady &= problem.sources["generation"].sd == 0
     if {"generation", "loads", "sgen"} & set(problem.sources):
-        steady[fleet.balancing] = False
-    return np.flatnonzero(steady)
+        steady[problem.fleet.balancing] = False
+    return steady

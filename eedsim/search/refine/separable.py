@@ -15,8 +15,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eedsim.evaluation.evaluator import Evaluator
+from eedsim.evaluation.evaluator import Evaluator, Instances
 from eedsim.model.fleet import Fleet
+from eedsim.model.sampling import SampleSet
 from eedsim.scenario.problem import Problem
 from eedsim.search.refine.goal import Goal
 from eedsim.search.refine.pieces import all_pieces
@@ -101,7 +102,7 @@ def separate(evaluator: Evaluator, goal: Goal, centre_mw: np.ndarray) -> Separab
         for unit, (p_mw, own) in enumerate(zip(outputs, pieces, strict=True))
     ]
     margins, gradients = _breakable_margins(fleet, point)
-    load_flows = point.estimate.load_flows + 2 * len(fleet) + min(goal.sample.size, _INSTANCES)
+    load_flows = point.estimate.load_flows + 2 * len(fleet) + goal.sample.size + min(goal.sample.size, _INSTANCES)
     return Separable(tables, centre_mw, delivery, margins, gradients, load_flows)
 
 
@@ -126,25 +127,45 @@ def _terms(evaluator: Evaluator, goal: Goal, point: Point, grid_mw: np.ndarray) 
     """(terms, outputs, units), for the outputs (outputs, units)."""
     problem, fleet, aim = evaluator.problem, evaluator.problem.fleet, goal.aim
     centre_mw = point.estimate.limited[: len(fleet)]
-    instances, draws, centre_flows_mw = evaluator.nominal, np.ones((len(fleet), 1)), centre_mw[:, None]
-    if goal.sample.size:
-        instances = evaluator.page(replace(goal.sample, size=min(goal.sample.size, _INSTANCES)), 0)
-        _, flows = problem.engine.solve(centre_mw[None], instances.factors)
-        draws = instances.factors[: len(fleet)]
-        centre_flows_mw = np.where(flows.converged[0], flows.p_mw[0], centre_mw[:, None] * draws)
     moves_mw = grid_mw - centre_mw
+    [few] = _pages(evaluator, replace(goal.sample, size=min(goal.sample.size, _INSTANCES)), centre_mw)
+    # Near a kink a mean slope is sensitive to the sample, so it comes from the same one as the true gradient.
+    pages = _pages(evaluator, goal.sample, centre_mw)
     rises = np.zeros((len(problem.objectives), *grid_mw.shape))
     slopes = np.zeros((len(problem.objectives), len(fleet)))
     for k, name in enumerate(problem.objectives):
         if fleet.curves(name):
-            curves = getattr(instances, name)
-            moved = curves.value(centre_flows_mw + moves_mw[..., None] * draws)
-            rises[k] = (moved - curves.value(centre_flows_mw)).mean(axis=-1)
-            slopes[k] = (curves.slope(centre_flows_mw) * draws).mean(axis=-1)
+            rises[k] = few.rises(name, moves_mw).mean(axis=-1)
+            slopes[k] = np.hstack([page.slopes(name) for page in pages]).mean(axis=-1)
     weights = aim.weights[None] if aim.origin is None else aim.blended(np.diag(aim.weights)).T
     own = slopes[:, fleet.variables] + np.outer(slopes[:, fleet.slack], point.estimate.response[fleet.slack])
     tilt = _by_unit(fleet, point.term_gradients - weights @ own)
     return np.tensordot(weights, rises, 1) + tilt[:, None] * moves_mw + point.terms[:, None, None] / len(fleet)
+
+
+@dataclass(frozen=True)
+class _Page:
+    """The centre in some instances. A move Δ of the plan moves each output by Δ times its draw."""
+
+    instances: Instances
+    p_mw: np.ndarray  # (units, instances)
+    draws: np.ndarray
+
+    def rises(self, name: str, moves_mw: np.ndarray) -> np.ndarray:
+        curves = getattr(self.instances, name)
+        return curves.value(self.p_mw + moves_mw[..., None] * self.draws) - curves.value(self.p_mw)
+
+    def slopes(self, name: str) -> np.ndarray:
+        return getattr(self.instances, name).slope(self.p_mw) * self.draws
+
+
+def _pages(evaluator: Evaluator, sample: SampleSet, centre_mw: np.ndarray) -> list[_Page]:
+    pages = []
+    for instances in (evaluator.page(sample, page) for page in sample.pages):
+        _, flows = evaluator.problem.engine.solve(centre_mw[None], instances.factors)
+        draws = instances.factors[: len(centre_mw)]
+        pages.append(_Page(instances, np.where(flows.converged[0], flows.p_mw[0], centre_mw[:, None] * draws), draws))
+    return pages or [_Page(evaluator.nominal, centre_mw[:, None], np.ones((len(centre_mw), 1)))]
 
 
 def _balance(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from eedsim.evaluation.chunks import Arrays
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.search.refine.descent import Descent
 from eedsim.search.refine.goal import Goal
-from eedsim.search.refine.pieces import across_kinks, is_smooth, smooth_piece
+from eedsim.search.refine.pieces import across_kinks, is_smooth, smooth_piece, valley
 from eedsim.search.refine.point import Point
 from eedsim.search.refine.structure import Start, other_starts
 
@@ -49,7 +49,7 @@ def explore(evaluator: Evaluator, goal: Goal) -> tuple[Point, int]:
 
 
 class _Valleys:
-    """The pieces in which there has been a descent, and the best point of them all."""
+    """The valleys in which there has been a descent, and the best point of them all."""
 
     def __init__(self, evaluator: Evaluator, goal: Goal) -> None:
         self._evaluator, self._goal = evaluator, goal
@@ -64,7 +64,7 @@ class _Valleys:
     def promises(self, start: Start) -> bool:
         if not self.best.shortfall and start.hope >= self.best.rank[1]:
             return False
-        return smooth_piece(self._evaluator.problem, start.p_mw)[0].tobytes() not in self._entered
+        return valley(self._evaluator.problem, start.p_mw) not in self._entered
 
     def enter(self, p_mw: np.ndarray) -> None:
         self.best = min(self.best, self._bottom(p_mw), key=lambda point: point.rank)
@@ -72,7 +72,7 @@ class _Valleys:
     def _bottom(self, p_mw: np.ndarray) -> Point:
         low, high = smooth_piece(self._evaluator.problem, p_mw)
         descent = Descent(self._evaluator, replace(self._goal, start_mw=p_mw), low, high).run()
-        self._entered.add(low.tobytes())
+        self._entered.add(valley(self._evaluator.problem, p_mw))
         self.load_flows += descent.load_flows
         return descent.best
 

@@ -8,15 +8,22 @@ import numpy as np
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.scenario.problem import Problem
 from eedsim.search.refine.goal import Goal
-from eedsim.search.refine.patterns import Patterns, best_patterns
+from eedsim.search.refine.patterns import Buckets, Patterns, best_patterns
 from eedsim.search.refine.relaxation import Relaxation, relax
 from eedsim.search.refine.separable import Separable, separate
 
-_CLOSED_GAP = 1e-6  # at a front's end, a hundred-millionth of the objective
 _LEEWAY = 0.25  # of the gap: the model overrates a pattern whose losses or convex units it has slightly wrong
-_COARSE_BUCKETS = 256
-_FINE_BUCKETS = 16_384
-_REBALANCED = 192
+_REBALANCED = 192  # patterns that get load flows
+
+
+@dataclass(frozen=True)
+class _Effort:
+    closed_gap: float  # a dispatch so near the bound is left alone
+    passes: tuple[Buckets, ...]  # each narrows the gap, which rules out outputs and makes the next one finer
+
+
+_AT_AN_END = _Effort(1e-6, ((256,), (256,), (16_384,)))  # a hundred-millionth of the objective
+_BETWEEN_ENDS = _Effort(1e-4, ((128, 12),))  # that share of the front's span
 
 
 @dataclass(frozen=True)
@@ -31,12 +38,12 @@ def other_starts(evaluator: Evaluator, goal: Goal, centre_mw: np.ndarray) -> tup
     model = separate(evaluator, goal, centre_mw)
     if (relaxation := relax(model)) is None:
         return [], model.load_flows
-    p_mw, load_flows = relaxation.p_mw[None], 0
-    if _gap(model, relaxation, model.centre_mw[None]) < _CLOSED_GAP:
+    effort = _AT_AN_END if goal.aim.origin is None else _BETWEEN_ENDS
+    if _gap(model, relaxation, model.centre_mw[None]) < effort.closed_gap:
         return [], model.load_flows
-    if _gap(model, relaxation, p_mw) > _CLOSED_GAP:
-        # Between the ends of a front the prices are rough, and fine buckets would gain nothing.
-        patterns = _searched(model, relaxation, _FINE_BUCKETS if goal.aim.origin is None else _COARSE_BUCKETS)
+    p_mw, load_flows = relaxation.p_mw[None], 0
+    if _gap(model, relaxation, p_mw) > effort.closed_gap:
+        patterns = _searched(model, relaxation, effort)
         balanced_mw, load_flows = _rebalanced(problem, model, _shortlist(model, relaxation, patterns))
         p_mw = np.vstack([balanced_mw, p_mw])
     p_mw = p_mw[_ranking(model, relaxation, p_mw)]
@@ -50,15 +57,12 @@ def _gap(model: Separable, relaxation: Relaxation, p_mw: np.ndarray) -> float:
     return float(model.merit_at(p_mw).min(initial=np.inf)) - relaxation.bound
 
 
-def _searched(model: Separable, relaxation: Relaxation, buckets: int) -> Patterns:
-    """Coarse passes narrow the gap. That rules out most outputs, so the last pass can afford many buckets."""
-    gap = _gap(model, relaxation, np.vstack([model.centre_mw, relaxation.p_mw]))
-    while True:
-        patterns = best_patterns(model, relaxation, gap * (1 + _LEEWAY), _COARSE_BUCKETS)
-        wider, gap = gap, min(gap, max(_gap(model, relaxation, patterns.p_mw), _CLOSED_GAP))
-        if gap >= wider / 4:
-            break
-    return patterns if buckets == _COARSE_BUCKETS else best_patterns(model, relaxation, gap * (1 + _LEEWAY), buckets)
+def _searched(model: Separable, relaxation: Relaxation, effort: _Effort) -> Patterns:
+    gap, found = _gap(model, relaxation, np.vstack([model.centre_mw, relaxation.p_mw])), []
+    for buckets in effort.passes:
+        found.append(best_patterns(model, relaxation, gap * (1 + _LEEWAY), buckets))
+        gap = min(gap, max(_gap(model, relaxation, found[-1].p_mw), effort.closed_gap))
+    return Patterns(np.vstack([each.p_mw for each in found]), np.concatenate([each.loose for each in found]))
 
 
 def _shortlist(model: Separable, relaxation: Relaxation, patterns: Patterns) -> Patterns:
