@@ -1,5 +1,6 @@
 """The `eedsim` command, and how its failures become exit statuses."""
 
+import atexit
 import io
 import os
 import signal
@@ -72,3 +73,6 @@ def main() -> None:
             raise
         complain(f"eedsim has a fault ({type(error).__name__}: {error}). Set EEDSIM_DEBUG=1 to see where.")
         sys.exit(Exit.FAILURE)
+    finally:
+        for stop in (signal.SIGINT, signal.SIGTERM):  # a second Ctrl-C would end Ray's exit hooks in a traceback
+            atexit.register(signal.signal, stop, signal.SIG_IGN)
