@@ -1,0 +1,60 @@
+import os
+import socket
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from ray.cluster_utils import Cluster
+
+from eedsim.execution.driver import uninterrupted
+from eedsim.execution.private_ray import environment, loopback_settings, scratch_folder, scratch_home
+
+# By default Ray takes about 20 s to declare a node dead.
+_QUICK_TO_MISS_A_NODE = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
+
+
+@dataclass(frozen=True)
+class TwoNodes:
+    """A head with a Jobs server and a worker, each with one CPU, on loopback and behind a token."""
+
+    ray: Cluster
+    home: Path
+    url: str
+
+    def add_node(self, **options):
+        # Without the virtual environment on its PATH, as under systemd or `.venv/bin/ray start`.
+        settings = {**scratch_home(self.home), "PATH": os.defpath}
+        with environment(settings), uninterrupted():
+            return self.ray.add_node(num_cpus=1, resources={"TPU": 0}, node_ip_address="127.0.0.1", **options)
+
+
+def _free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@pytest.fixture
+def free_port():
+    return _free_port()
+
+
+@pytest.fixture(scope="module")
+def nodes():
+    with ExitStack() as stack:
+        home = Path(stack.enter_context(scratch_folder()))
+        stack.enter_context(loopback_settings())
+        stack.enter_context(environment({"RAY_TMPDIR": str(home)}))  # or `--address auto` would find this cluster
+        port = _free_port()
+        nodes = TwoNodes(Cluster(), home, f"http://127.0.0.1:{port}")
+        stack.callback(nodes.ray.shutdown)
+        nodes.add_node(
+            include_dashboard=True,
+            dashboard_host="127.0.0.1",
+            dashboard_port=port,
+            dashboard_agent_listen_port=0,
+            no_monitor=True,
+            _system_config=_QUICK_TO_MISS_A_NODE,
+        )
+        nodes.add_node()
+        yield nodes
