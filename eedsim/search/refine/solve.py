@@ -16,6 +16,7 @@ from eedsim.search.refine.structure import Start, other_starts
 _MOST_PIECES = 50
 _MOST_MODELS = 6
 _STARTS_PER_MODEL = 4
+_PLAIN_GAIN = 1e-4
 
 
 def solve(evaluator: Evaluator, goal: Goal) -> Arrays:
@@ -62,6 +63,9 @@ class _Valleys:
         return self.best.estimate.limited[: len(self._goal.start_mw)]
 
     def promises(self, start: Start) -> bool:
+        """A concave piece has a bottom at either end, so a start that is plainly better counts wherever it is."""
+        if start.merit < self.best.rank[1] - _PLAIN_GAIN:
+            return True
         if not self.best.shortfall and start.hope >= self.best.rank[1]:
             return False
         return valley(self._evaluator.problem, start.p_mw) not in self._entered

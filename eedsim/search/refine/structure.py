@@ -29,6 +29,7 @@ _BETWEEN_ENDS = _Effort(1e-4, ((128, 12),))  # that share of the front's span
 @dataclass(frozen=True)
 class Start:
     p_mw: np.ndarray
+    merit: float  # its own aim, as the model has it
     hope: float  # about the least aim that a descent from here can reach
 
 
@@ -47,9 +48,10 @@ def other_starts(evaluator: Evaluator, goal: Goal, centre_mw: np.ndarray) -> tup
         balanced_mw, load_flows = _rebalanced(problem, model, _shortlist(model, relaxation, patterns))
         p_mw = np.vstack([balanced_mw, p_mw])
     p_mw = p_mw[_ranking(model, relaxation, p_mw)]
+    merits = model.merit_at(p_mw)
     hopes = relaxation.bound + (relaxation.priced(model, p_mw) - relaxation.bound) / (1 + _LEEWAY)
     p_mw = problem.fleet.ranges.project(_to_the_cheaper_side(model, relaxation, p_mw))
-    return [Start(*pair) for pair in zip(p_mw, hopes, strict=True)], model.load_flows + load_flows
+    return [Start(*each) for each in zip(p_mw, merits, hopes, strict=True)], model.load_flows + load_flows
 
 
 def _gap(model: Separable, relaxation: Relaxation, p_mw: np.ndarray) -> float:

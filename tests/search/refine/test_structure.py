@@ -93,6 +93,14 @@ def test_mixed_fleets_with_any_slack_match_an_exhaustive_search(seed, loss):
     assert least_cost("gaing6", changes) == pytest.approx(exhaustive(units, b, demand_mw), rel=1e-5)
 
 
+def test_the_better_end_of_a_ripple_is_found_after_a_descent_to_the_worse():
+    units = VALVE40.iloc[[5, 30, 31, 18, 34]].assign(
+        cost_linear=[8.05, 6.43, 6.97, 7.97, 9.58], valve_amplitude=[100, 0, 0, 0, 0]
+    )
+    by_hand = cost_of(units, np.array([[68, 190, 190, 261, 124]]))[0]
+    assert least_cost("valve40", {"system.units": units, "system.demand_mw": 833, "system.slack": "G19"}) <= by_hand
+
+
 def test_a_doubled_fleet_does_better_than_twice_the_optimum():
     twice = pd.concat([VALVE40] * 2).drop(columns="name")
     assert least_cost("valve40", {"system.units": twice, "system.demand_mw": 21_000}) < 2 * 121_412.54 - 10
