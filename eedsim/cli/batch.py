@@ -57,7 +57,7 @@ def batch(
 
 def finish(result: "BatchResult", as_json: bool) -> None:
     """Print a batch's result, and end with its exit status."""
-    from eedsim.results.report.text import without_credentials
+    from eedsim.results.store import without_credentials
     from eedsim.study.batch.plan import title
 
     folder = without_credentials(result.location)

@@ -143,7 +143,7 @@ def _collect(cluster: "Cluster", job: "Job", out: str, overwrite: bool, address:
 
 
 def _show(job: "Job", as_json: bool, folder: str | None = None) -> None:
-    from eedsim.results.report.text import without_credentials
+    from eedsim.results.store import without_credentials
 
     if as_json:
         print_json(_as_json(job) | ({"folder": without_credentials(folder)} if folder else {}))
@@ -158,7 +158,7 @@ def _show(job: "Job", as_json: bool, folder: str | None = None) -> None:
 
 
 def _as_json(job: "Job") -> dict[str, Any]:
-    from eedsim.results.report.text import without_credentials
+    from eedsim.results.store import without_credentials
 
     times = {"submitted": job.submitted.isoformat(), "ended": job.ended and job.ended.isoformat()}
     return asdict(job) | times | {"results": without_credentials(job.results)}

@@ -34,7 +34,10 @@ def run(
     loaded = options.load(scenario, assignments)
     from eedsim.study import api
 
-    out = out or default_folder(loaded.name, reuse=resume or overwrite)
+    flags = "--resume"
+    if out is None:
+        out = default_folder(loaded.name, reuse=resume or overwrite)
+        flags += f" --out {shlex.quote(out)}"
     try:
         with showing_progress() as progress:
             result = api.run(
@@ -48,7 +51,7 @@ def run(
                 progress=progress,
             )
     except KeyboardInterrupt:
-        remark(f"Interrupted. To go on, give the same command with --out {shlex.quote(out)} --resume")
+        remark(f"Interrupted. To go on, give the same command with {flags}")
         raise
     finish(result, as_json)
 
@@ -87,12 +90,15 @@ def evaluate(
 
 def finish(result: "Result", as_json: bool) -> None:
     """Print a result, and end with its exit status."""
+    from eedsim.results.store import without_credentials
+
+    folder = without_credentials(result.location or "")
     evaluated = result.summary["kind"] == "evaluate"
     if as_json:
-        print_json({**result.summary, "folder": result.location})
+        print_json({**result.summary, "folder": folder})
     else:
         few = evaluated and len(result.front) <= _MOST_ROWS_SHOWN
-        show_result(result.summary, result.location, result.front.to_dict("records") if few else None)
+        show_result(result.summary, folder, result.front.to_dict("records") if few else None)
     if result.summary["status"] == "infeasible" and not evaluated:
         if as_json:
             remark(result.summary["infeasibility"]["message"])

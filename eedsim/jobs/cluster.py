@@ -109,7 +109,7 @@ class Cluster:
         # The job's folder may be on the disk of the node that ran it.
         node = details.driver_node_id if "://" not in current.results else None
         deliver(unpack(self._carry(current, node)), folder, overwrite)
-        return str(folder)
+        return folder.label
 
     def _details(self, job: Job | str) -> JobDetails:
         job_id = job.id if isinstance(job, Job) else job

@@ -58,7 +58,7 @@ def write_result(result: Result, folder: Folder) -> Result:
         folder.write(f"{name}.csv", csv_bytes(getattr(result, name)))
     folder.write(REPORT, report_html(result).encode())
     write_summary(result.summary, folder)
-    return replace(result, location=str(folder))
+    return replace(result, location=folder.label)
 
 
 def write_inputs(inputs: Mapping[str, bytes], folder: Folder) -> None:
@@ -96,7 +96,7 @@ def open_result(location: str | Path | Folder) -> Result:
         raise InputError(f"{folder / SUMMARY}: this is damaged, or not one study's. Name the folder of a single study.")
     front, history, limits, instances = (_read_table(folder, f"{name}.parquet") for name in TABLES)
     inputs = {name.removeprefix("inputs/"): folder.read(name) for name in names if name.startswith("inputs/")}
-    return Result(summary, front, history, limits, instances, inputs, str(folder))
+    return Result(summary, front, history, limits, instances, inputs, folder.label)
 
 
 def _read_table(folder: Folder, name: str) -> pd.DataFrame:

@@ -20,7 +20,7 @@ _PARTIAL = re.compile(r"\.[0-9a-f]{8}\.partial$")
 class Folder:
     system: fs.FileSystem
     path: str
-    label: str  # as the user wrote it
+    label: str  # as the user wrote it, so that it opens again; `str` gives it without any credentials
 
     @classmethod
     def at(cls, location: "str | Path | Folder") -> "Folder":
@@ -32,7 +32,9 @@ class Folder:
         try:
             system, path = fs.FileSystem.from_uri(_in_one_request(str(location)))
         except (pa.ArrowException, OSError) as error:
-            raise InputError(f"{location}: this is no location that can be opened ({error}). Check the URI.") from error
+            shown = without_credentials(str(location))
+            reason = str(error).replace(str(location), shown)
+            raise InputError(f"{shown}: this is no location that can be opened ({reason}). Check the URI.") from error
         return cls(system, path.rstrip("/"), str(location))
 
     def __truediv__(self, name: str) -> "Folder":
@@ -40,7 +42,7 @@ class Folder:
         return Folder(self.system, f"{self.path}/{name}", f"{base.rstrip('/')}/{name}{mark}{query}")
 
     def __str__(self) -> str:
-        return self.label
+        return without_credentials(self.label)
 
     @property
     def local(self) -> Path | None:
@@ -117,3 +119,13 @@ def _write_whole(target: Path, content: bytes) -> None:
     finally:
         with suppress(OSError):
             staged.unlink()
+
+
+def without_credentials(location: str) -> str:
+    """A URI can carry secrets before its host and in its query, so both go."""
+    if "://" not in location:
+        return location
+    address, _, query = location.partition("?")
+    if "@" in query:  # the question mark may be part of a password
+        return location.partition("://")[0] + "://…"
+    return re.sub(r"(?<=://).*@", "", address)

@@ -1,7 +1,7 @@
 import pytest
 
 from eedsim import InputError, RunError
-from eedsim.results.store import Folder
+from eedsim.results.store import Folder, without_credentials
 
 
 @pytest.mark.parametrize("spell", [str, lambda path: path.as_uri()], ids=["path", "uri"])
@@ -47,3 +47,23 @@ def test_a_file_is_refused_as_a_folder(tmp_path):
 def test_an_unknown_kind_of_uri_is_refused():
     with pytest.raises(InputError, match="Check the URI"):
         Folder.at("nonsense://bucket/results")
+
+
+@pytest.mark.parametrize(
+    ("location", "shown"),
+    [
+        ("results/a@b?c", "results/a@b?c"),
+        ("s3://bucket/night", "s3://bucket/night"),
+        ("s3://key:secret@bucket/night", "s3://bucket/night"),
+        ("s3://key:sec/r@et@bucket/night?token=secret", "s3://bucket/night"),
+        ("s3://key:sec?ret@bucket/night", "s3://…"),
+        ("s3://key:s@ec?ret@bucket/night", "s3://…"),
+    ],
+)
+def test_a_location_is_shown_without_its_credentials(location, shown):
+    assert without_credentials(location) == shown
+
+
+def test_messages_name_a_folder_without_its_credentials():
+    folder = Folder(Folder.at(".").system, "/nowhere", "s3://key:secret@bucket/night")
+    assert f"{folder / 'inputs'}" == "s3://bucket/night/inputs"

@@ -12,8 +12,8 @@ from typing import Any
 from eedsim.results.report import provenance, rows
 from eedsim.results.report.narrative import listed
 from eedsim.results.report.quantities import objectives, quantities, risk_measure
-from eedsim.results.report.text import without_credentials
 from eedsim.results.result import Result
+from eedsim.results.store import without_credentials
 
 
 @dataclass(frozen=True)

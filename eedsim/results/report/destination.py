@@ -5,8 +5,7 @@ from pathlib import Path
 
 from eedsim.errors import InputError
 from eedsim.results.report.page import is_page
-from eedsim.results.report.text import without_credentials
-from eedsim.results.store import Folder
+from eedsim.results.store import Folder, without_credentials
 
 
 def save_page(html: str, kind: str, folder: Folder, name: str, overwrite: bool) -> str:

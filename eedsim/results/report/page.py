@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eedsim.results.report.text import without_credentials
+from eedsim.results.store import without_credentials
 
 if TYPE_CHECKING:
     from jinja2 import Environment

@@ -54,7 +54,7 @@ def run_batch(
         outcomes = [outcome for chain in every for outcome in chain.outcomes]
         previous = previous_night(root, loaded.name, day)
         summary = _summary(loaded, day, outcomes, previous, time.perf_counter() - started)
-        result = BatchResult(summary, studies_table(outcomes, day), str(night))
+        result = BatchResult(summary, studies_table(outcomes, day), night.label)
         write_night(result, index_page(loaded, summary, outcomes, previous), night)
     return result
 

@@ -68,7 +68,7 @@ def previous_night(root: Folder, name: str, date: dt.date) -> BatchResult | None
         if summary and (summary["name"], summary["format"]) == (name, FORMAT) and summary["status"] != UNFINISHED:
             with suppress(pa.ArrowException, OSError):
                 content = night.read(f"{TABLE}.parquet") if night.has(f"{TABLE}.parquet") else b""
-                return BatchResult(summary, pd.read_parquet(io.BytesIO(content)), str(night))
+                return BatchResult(summary, pd.read_parquet(io.BytesIO(content)), night.label)
     return None
 
 

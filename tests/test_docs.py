@@ -1,0 +1,70 @@
+"""The docs agree with the code. To rewrite the scenario reference: python tests/test_docs.py"""
+
+import json
+import re
+import typing
+from pathlib import Path
+
+import pytest
+
+import eedsim
+from eedsim import limits
+from eedsim.scenario import schema
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = ROOT / "docs/scenario.md"
+MARK = "<!-- The rest is generated from eedsim/scenario/schema.py by `python tests/test_docs.py`. -->\n"
+
+
+def choices(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(typing.get_args(annotation))
+    return [choice for inner in typing.get_args(annotation) for choice in choices(inner)]
+
+
+def section(title, model):
+    lines = [f"## {title}", "", model.__doc__, "", "| Key | Default | Meaning |", "|---|---|---|"]
+    for key, field in model.model_fields.items():
+        if field.description:
+            default = "" if field.default in (None, {}, "") else f"`{json.dumps(field.default)}`"
+            known = [f"`{choice}`" for choice in choices(field.annotation)]
+            values = f" Values: {', '.join(known)}." if len(known) > 1 else ""
+            lines.append(f"| `{key}` | {default} | {field.description}{values} |")
+    return "\n".join(lines) + "\n"
+
+
+def generated():
+    parts = [section("Top level", schema.Settings)]
+    for key, field in schema.Settings.model_fields.items():
+        if not field.description:
+            parts.append(section(f"[{key}]", field.annotation))
+        if key == "uncertainty":
+            parts.append(section("A source in [uncertainty]", schema.Source))
+    return REFERENCE.read_text().partition(MARK)[0] + MARK + "\n" + "\n".join(parts)
+
+
+def test_the_scenario_reference_is_the_schemas():
+    assert REFERENCE.read_text() == generated()
+
+
+def test_every_limit_is_stated():
+    text = REFERENCE.read_text()
+    for name, value in vars(limits).items():
+        if name.startswith("MAX_"):
+            assert (f"{value // 10**6} MB" if name.endswith("BYTES") else f"{value:,}") in text, name
+
+
+def test_every_public_name_is_documented():
+    text = (ROOT / "docs/python.md").read_text()
+    assert [name for name in eedsim.__all__ if f"`{name}" not in text or not getattr(eedsim, name)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+if __name__ == "__main__":
+    REFERENCE.write_text(generated())
