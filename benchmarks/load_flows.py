@@ -9,7 +9,7 @@ import pandapower.networks
 import pandas as pd
 
 import eedsim
-from benchmarks.peer import Lightsim, modes
+from benchmarks.peer import Lightsim, modes, runpp_seconds
 from benchmarks.timing import Figure, seconds
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.execution.executor import InlineExecutor
@@ -26,8 +26,10 @@ def ieee30_for_peers(overrides: dict | None = None) -> eedsim.Scenario:
     return eedsim.load_scenario("ieee30-s3", {"system.network": net, "system.units": units, **(overrides or {})})
 
 
-def _with_slack_balancing(name: str) -> eedsim.Scenario:
-    return eedsim.load_scenario(name, {"reliability.balancing": "slack"})
+def _for_peers(name: str, net: pandapower.pandapowerNet) -> eedsim.Scenario:
+    """Without magnetising currents, which lightsim2grid converts in its own way."""
+    net.trafo[["i0_percent", "pfe_kw"]] = 0.0
+    return eedsim.load_scenario(name, {"system.network": net, "reliability.balancing": "slack"})
 
 
 def _instances(scenario: eedsim.Scenario, sd: float, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -41,8 +43,8 @@ def _instances(scenario: eedsim.Scenario, sd: float, count: int) -> tuple[np.nda
 
 def against_peers() -> Iterator[Figure]:
     yield from _race(ieee30_for_peers(), sd=0.1, count=4096)
-    yield from _race(_with_slack_balancing("ieee118-stochastic"), sd=0.1, count=2048)
-    yield from _race(_with_slack_balancing("pegase1354-stochastic"), sd=0.02, count=512)
+    yield from _race(_for_peers("ieee118-stochastic", pandapower.networks.case118()), sd=0.1, count=2048)
+    yield from _race(_for_peers("pegase1354-stochastic", pandapower.networks.case1354pegase()), sd=0.02, count=512)
 
 
 def _race(scenario: eedsim.Scenario, sd: float, count: int) -> Iterator[Figure]:
@@ -70,7 +72,7 @@ def _race(scenario: eedsim.Scenario, sd: float, count: int) -> Iterator[Figure]:
     ours /= flows.converged.sum()
     each = {mode: time / solved for (mode, (_, solved)), time in zip(working.items(), theirs, strict=True)}
     fastest = min(each, key=each.get)
-    runpp = seconds(partial(scenario.auditor.solve, p_mw, factors[:, :9]), repeats=2)[0] / 10
+    runpp = runpp_seconds(net, gen_mw[:10], load_factors[:10])
     what = f"Load flows per second at {len(net.bus)} buses, against"
     detail = f"{ours * 1e6:.3g} µs and {each[fastest] * 1e6:.0f} µs ({fastest})"
     yield Figure(f"{what} lightsim2grid", each[fastest] / ours, detail, at_least=8)

@@ -1,5 +1,7 @@
-"""lightsim2grid, driven as its documentation advises for many independent load flows."""
+"""The peers: lightsim2grid's sweep of independent load flows, and a plain loop over `runpp`."""
 
+import copy
+import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -70,3 +72,14 @@ class Lightsim:
         voltages = self._sweep.get_voltages()
         mismatch = (voltages * (voltages @ self._grid.get_Ybus().T).conj() - self._sweep.get_sbuses()).real
         return float(abs(np.delete(mismatch, self._slack, axis=1)).max())
+
+
+def runpp_seconds(net: pp.pandapowerNet, gen_mw: np.ndarray, load_factors: np.ndarray) -> float:
+    """For one instance, with pandapower's own compiled code warmed up. It raises if one does not converge."""
+    net = copy.deepcopy(net)
+    with warnings.catch_warnings(action="ignore"):
+        pp.runpp(net, lightsim2grid=False)
+        started = time.perf_counter()
+        for net.gen["p_mw"], net.load["scaling"] in zip(gen_mw, load_factors, strict=True):
+            pp.runpp(net, lightsim2grid=False)
+    return (time.perf_counter() - started) / len(gen_mw)

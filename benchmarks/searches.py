@@ -14,8 +14,8 @@ from scipy.stats import truncnorm
 
 import eedsim
 from benchmarks.load_flows import ieee30_for_peers
-from benchmarks.peer import Lightsim, Mode
-from benchmarks.timing import Figure, seconds
+from benchmarks.peer import Lightsim, Mode, runpp_seconds
+from benchmarks.timing import Figure
 from eedsim.scenario.shipped import FOLDER
 
 POPULATION, GENERATIONS, INSTANCES = 50, 200, 100
@@ -50,7 +50,7 @@ class ExpertsProblem(Problem):
 def _experts_search(scenario: eedsim.Scenario) -> tuple[float, int]:
     net = scenario.system.case.network.net
     net.gen["p_mw"] = scenario.problem.fleet.proportional(scenario.problem.generation_mw)[1:]
-    problem = ExpertsProblem(Lightsim(net, Mode("NR_KLU", chord=True)))
+    problem = ExpertsProblem(Lightsim(net, Mode("NRSing_KLU", chord=True)))
     algorithm = NSGA2(POPULATION, crossover=SBX(prob=0.9, eta=10), mutation=PM(prob=1.0, prob_var=0.2, eta=20))
     started = time.perf_counter()
     minimize(problem, algorithm, ("n_gen", GENERATIONS), seed=1, copy_algorithm=False)
@@ -66,9 +66,8 @@ def against_other_searches() -> Iterator[Figure]:
     detail = f"{ours:.2f} s and {theirs:.1f} s"
     yield Figure("Speed of the S3 search against pymoo + lightsim2grid + NumPy", theirs / ours, detail, at_least=4)
 
-    problem = scenario.problem
-    p_mw = problem.fleet.proportional(problem.generation_mw)[None]
-    factors = np.random.default_rng(0).normal(1, 0.1, (len(problem.fleet) + problem.loads, 99))
-    loop = seconds(lambda: scenario.auditor.solve(p_mw, factors), repeats=1)[0] / 100 * load_flows
+    problem, rng = scenario.problem, np.random.default_rng(0)
+    gen_mw = problem.fleet.proportional(problem.generation_mw)[1:] * rng.normal(1, 0.1, (100, 5))
+    loop = load_flows * runpp_seconds(scenario.system.case.network.net, gen_mw, rng.normal(1, 0.1, (100, problem.loads)))
     detail = f"{loop / 3600:.1f} h, timed on 100 load flows and scaled"
     yield Figure("Speed of the S3 search against a `runpp` loop", loop / ours, detail, at_least=5000)

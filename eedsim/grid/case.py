@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,21 +18,21 @@ class Case:
     network: Network
     units: tuple[Generator, ...]  # in the fleet's order
 
-    @property
+    @cached_property
     def loads(self) -> "pd.DataFrame":
         return running(self.network, "load")
 
-    @property
+    @cached_property
     def sgens(self) -> "pd.DataFrame":
         """The static generators that are not units: wind, solar and the like."""
         return running(self.network, "sgen").drop(self._claimed("sgen"))
 
-    @property
+    @cached_property
     def demands_mva(self) -> np.ndarray:
         """Complex consumption of the loads, then of the static generators (negative)."""
         return np.concatenate([_complex_power(self.loads), -_complex_power(self.sgens)])
 
-    @property
+    @cached_property
     def fixed_mw(self) -> float:
         """The net consumption of everything else: storage, wards, and generators that are not units."""
         others = running(self.network, "gen").drop(self._claimed("gen"))
