@@ -15,6 +15,7 @@ from benchmarks.timing import Figure, seconds
 from eedsim.evaluation.chunks import Arrays, Chunk, tally
 from eedsim.execution.executor import InlineExecutor, Task
 from eedsim.execution.launch import open_ray
+from eedsim.execution.runner import useful_workers
 from eedsim.model.sampling import SampleSet
 from eedsim.scenario.problem import Problem
 from eedsim.study.api import conduct
@@ -28,7 +29,8 @@ class Round:
     """One call of `map`."""
 
     seconds: list[float]  # of each task
-    pieces: int  # how many tasks the work can be cut into
+    pieces: int  # how many workers it can use
+    divisible: bool  # whether it is cut to fit them
     size: int  # bytes, both ways
 
 
@@ -43,9 +45,11 @@ class Recorder(InlineExecutor):
             started = time.perf_counter()
             results += [result for _, result in super().map(problem, task, [item])]
             times.append(time.perf_counter() - started)
-        pieces = sum(len(item.p_mw) * max(len(item.pages), 1) if task is tally else 1 for item in items)
         if items:
-            self.rounds.append(Round(times, pieces, len(pickle.dumps((items, results)))))
+            pieces = len(items)
+            if task is tally:
+                pieces = useful_workers(problem, len(items[0].p_mw), items[0].sample, max(CORES))
+            self.rounds.append(Round(times, pieces, task is tally, len(pickle.dumps((items, results)))))
         return enumerate(results)
 
 
@@ -55,16 +59,20 @@ def _study_seconds(result: eedsim.Result) -> float:
 
 def two_actors() -> Iterator[Figure | str]:
     scenario = eedsim.load_scenario("ieee118-stochastic")
+    briefly = {"search.generations": 2, "search.points": 4, "search.refine_samples": 64, "reliability.target": None}
+    brief = eedsim.load_scenario("ieee118-stochastic", briefly)
     problem, times, fronts = scenario.problem, {}, {}
     trifle = Chunk(problem.fleet.proportional(problem.generation_mw)[None], SampleSet(size=2), range(1), False)
     with open_ray(2, None):
         from eedsim.execution.pool import ActorPool
 
-        for workers in (1, 2):
+        for workers in (1, 2, 1, 2):
             with closing(ActorPool(workers)) as pool:
-                list(pool.map(problem, tally, [trifle] * 3000))  # until every actor has started
+                list(pool.map(problem, tally, [trifle] * 3000))  # until every actor has started,
+                conduct(brief, None, nullcontext(pool))  # and has imported all that it needs
                 result = conduct(scenario, None, nullcontext(pool))
-                times[workers], fronts[workers] = _study_seconds(result), result.front
+                times[workers] = min(_study_seconds(result), times.get(workers, math.inf))
+                fronts[workers] = result.front
                 [round_trip] = seconds(lambda: list(pool.map(problem, tally, [trifle])), repeats=200)
                 before = time.process_time()
                 list(pool.map(problem, tally, [trifle] * 1000))
@@ -99,7 +107,6 @@ def _projection(scenario: eedsim.Scenario, round_trip: float, per_task: float) -
 
 
 def _round_seconds(each: Round, cores: int, round_trip: float, per_task: float) -> float:
-    tasks = min(each.pieces, max(cores, len(each.seconds)))
-    longest = max(each.seconds) if each.pieces == len(each.seconds) else sum(each.seconds) / each.pieces
-    work = max(sum(each.seconds) / tasks * math.ceil(tasks / cores), longest)
-    return round_trip + each.size / BYTES_PER_S + max(work, tasks * per_task)
+    workers = min(each.pieces, cores)
+    work = max(sum(each.seconds) / workers, 0 if each.divisible else max(each.seconds))
+    return round_trip + each.size / BYTES_PER_S + (workers - 1) * per_task + work

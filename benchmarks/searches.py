@@ -68,6 +68,8 @@ def against_other_searches() -> Iterator[Figure]:
 
     problem, rng = scenario.problem, np.random.default_rng(0)
     gen_mw = problem.fleet.proportional(problem.generation_mw)[1:] * rng.normal(1, 0.1, (100, 5))
-    loop = load_flows * runpp_seconds(scenario.system.case.network.net, gen_mw, rng.normal(1, 0.1, (100, problem.loads)))
+    loop = load_flows * runpp_seconds(
+        scenario.system.case.network.net, gen_mw, rng.normal(1, 0.1, (100, problem.loads))
+    )
     detail = f"{loop / 3600:.1f} h, timed on 100 load flows and scaled"
     yield Figure("Speed of the S3 search against a `runpp` loop", loop / ours, detail, at_least=5000)

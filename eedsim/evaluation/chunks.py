@@ -95,14 +95,16 @@ def pool(tallies: Sequence[Sequence[Arrays]], sample: SampleSet) -> Statistics:
 
 def _moments(evaluator: Evaluator, flows: Flows, instances: Instances) -> np.ndarray:
     """The count, mean and sum of squared deviations over the instances that converged."""
-    values, solved = evaluator.quantities(flows, instances), flows.converged[:, None]
-    count = np.broadcast_to(solved.sum(axis=2), values.shape[:2])
-    values *= solved
-    mean = values.sum(axis=2) / np.maximum(count, 1)
+    values = evaluator.quantities(flows, instances)
+    moments = np.empty((len(values), 3, len(QUANTITIES)))
+    moments[:, 0] = count = flows.converged.sum(axis=1, keepdims=True)
+    failed = np.nonzero(~flows.converged)
+    values[failed[0], :, failed[1]] = 0
+    moments[:, 1] = mean = values.sum(axis=2) / np.maximum(count, 1)
     values -= mean[..., None]
-    values *= solved
-    values *= values
-    return np.stack([count, mean, values.sum(axis=2)], axis=1)
+    values[failed[0], :, failed[1]] = 0
+    moments[:, 2] = np.square(values, out=values).sum(axis=2)
+    return moments
 
 
 def _counts(evaluator: Evaluator, nominal: Flows, flows: Flows) -> np.ndarray:

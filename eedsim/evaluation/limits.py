@@ -1,5 +1,7 @@
 """The limits that a dispatch must keep: nominally, and in each instance that is to succeed."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from eedsim.grid.flows import Bounds, Flows
@@ -18,6 +20,7 @@ def bounds(problem: Problem) -> Bounds:
     return Bounds.of_outputs(problem.fleet) + problem.network_bounds
 
 
+@lru_cache(maxsize=1)
 def guarded_rows(problem: Problem) -> np.ndarray:
     """The rows of `bounds` that are checked in each instance."""
     return np.concatenate([guarded_units(problem), len(problem.fleet) + np.arange(len(problem.network_bounds.names))])
@@ -49,6 +52,7 @@ def nominal_excess(problem: Problem, nominal: Flows) -> np.ndarray:
     return np.where((abs(excess) > TOLERANCE) & nominal.converged, excess, 0.0)
 
 
+@lru_cache(maxsize=1)
 def excess_scales(problem: Problem) -> np.ndarray:
     """What makes the rows of `bounds` comparable: 1% of loading weighs as 1 MW, 1 Mvar or 0.001 pu."""
     return np.array([0.1 if unit == "pu" else 100.0 for unit in bounds(problem).units])

@@ -40,17 +40,17 @@ _log = logging.getLogger(__name__)
 class Worker:
     def __init__(self) -> None:
         self._evaluator: Evaluator | None = None
-        self._problem_id = ""
 
     def ready(self) -> str:
         return version("eedsim")
 
-    def run(self, problem: list[ray.ObjectRef], task: Task, item: Any) -> Arrays:
-        """The problem comes boxed in a list, or Ray would unpack it again for every task."""
-        if self._evaluator is None or self._problem_id != problem[0].hex():
+    def run(self, problem: Problem | None, task: Task, item: Any) -> Arrays:
+        """The problem comes with an actor's first task for it, and is kept for the others."""
+        if problem is not None:
             # Arrays arrive read-only, for which numba would compile the kernel a second time.
-            self._evaluator, self._problem_id = Evaluator(deepcopy(ray.get(problem[0]))), problem[0].hex()
+            self._evaluator = Evaluator(deepcopy(problem))
             threadpool_limits(1)
+        assert self._evaluator
         return task(self._evaluator, item)
 
 
@@ -65,6 +65,7 @@ class ActorPool:
         self._unproven: dict[ray.ObjectRef, Any] = {}  # by the call whose answer will show that they live
         self._busy: dict[ray.ObjectRef, tuple[Any, int]] = {}
         self._shipped: tuple[Problem, ray.ObjectRef] | None = None
+        self._briefed: set[Any] = set()  # the actors that have it
         self._served, self._told = time.monotonic(), False
         self._look()
 
@@ -74,7 +75,7 @@ class ActorPool:
 
     def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Arrays]]:
         if self._shipped is None or self._shipped[0] is not problem:
-            self._shipped = problem, ray.put(problem)
+            self._shipped, self._briefed = (problem, ray.put(problem)), set()
         queue, attempts = deque(range(len(items))), Counter[int]()
         self._served = time.monotonic()
         try:
@@ -82,7 +83,9 @@ class ActorPool:
                 self._adapt()
                 while queue and self._idle:
                     actor, index = self._idle.pop(), queue.popleft()
-                    self._busy[actor.run.remote([self._shipped[1]], task, items[index])] = actor, index
+                    briefing = None if actor in self._briefed else self._shipped[1]
+                    self._busy[actor.run.remote(briefing, task, items[index])] = actor, index
+                    self._briefed.add(actor)
                 finished = self._next_finished()
                 if finished is None:
                     continue

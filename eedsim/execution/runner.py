@@ -1,6 +1,7 @@
 """One study's use of an executor: it counts the load flows, and never does the same work twice."""
 
 import hashlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any, Protocol
@@ -12,6 +13,9 @@ from eedsim.evaluation.statistics import Statistics
 from eedsim.execution.executor import Executor, Task
 from eedsim.model.sampling import SampleSet
 from eedsim.scenario.problem import Problem
+
+_TASK_OVERHEAD_S = 1e-3
+_NOMINAL_FLOWS = 10  # a nominal case and its repair cost about as much as so many instances
 
 
 class Memory(Protocol):
@@ -68,7 +72,7 @@ class Runner:
     def _pooled(
         self, p_mw: np.ndarray, sample: SampleSet, repair: bool, run: Callable[[list[Any]], list[Arrays]]
     ) -> Statistics:
-        groups = cut(p_mw, sample, repair, self.executor.workers)
+        groups = cut(p_mw, sample, repair, useful_workers(self.problem, len(p_mw), sample, self.executor.workers))
         tallies = iter(run([chunk for group in groups for chunk in group]))
         return pool([[next(tallies) for _ in group] for group in groups], sample)
 
@@ -80,6 +84,12 @@ class Runner:
         self.load_flows += int(result.get("load_flows", 0))
         self.diverged += int(result.get("diverged", 0))
         return result
+
+
+def useful_workers(problem: Problem, dispatches: int, sample: SampleSet, workers: int) -> int:
+    """n tasks take work/n + n·overhead, as the driver hands them out one by one. That is least at √(work/overhead)."""
+    work_s = dispatches * (sample.size + _NOMINAL_FLOWS) * problem.engine.seconds_per_flow
+    return max(1, min(workers, round(math.sqrt(work_s / _TASK_OVERHEAD_S))))
 
 
 def _totals(statistics: Statistics) -> Arrays:

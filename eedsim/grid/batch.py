@@ -21,32 +21,32 @@ class BatchEngine:
     def __reduce__(self) -> tuple[type, tuple[Circuit, Injections, Meters]]:
         return BatchEngine, (self.circuit, self.injections, self.meters)  # scratch need not travel
 
+    @property
+    def seconds_per_flow(self) -> float:
+        return 2e-8 * len(self.circuit.pivot)
+
     def solve(self, p_mw: np.ndarray, factors: np.ndarray | None = None) -> tuple[Flows, Flows]:
         count, units = p_mw.shape
         factors = np.ones((units + len(self.injections.demand_bus), 0)) if factors is None else factors
-        dispatches, blocks = _in_lanes(p_mw.T), _in_lanes(factors)
+        dispatches, drawn = _in_lanes(p_mw.T).transpose(1, 0, 2).copy(), _in_lanes(factors)
         meters = self.meters
         rows = FIRST_UNIT + units + meters.loaded + len(meters.voltage_bus) + len(meters.reactive_bus)
-        nominal, instances = empty_rows(len(dispatches), rows), empty_rows(count, rows * len(blocks))
+        nominal, instances = empty_rows(len(dispatches), rows), empty_rows(count, rows * drawn.shape[1])
         work = self._scratch.pop() if self._scratch else workspace(self.circuit, units)
-        sweep(self.circuit, self.injections, meters, work, dispatches, blocks, nominal, instances)
+        sweep(self.circuit, self.injections, meters, work, dispatches, drawn, nominal, instances)
         self._scratch.append(work)
         return (
             _flows(nominal.transpose(0, 2, 1).reshape(-1, rows, 1)[:count].copy(), units),
-            _flows(instances.reshape(count, rows, len(blocks) * WIDTH)[..., : factors.shape[1]], units),
+            _flows(instances.reshape(count, rows, drawn.shape[1] * WIDTH)[..., : factors.shape[1]], units),
         )
 
 
 def _in_lanes(columns: np.ndarray) -> np.ndarray:
-    """(rows, columns) → (blocks, rows, WIDTH). The last column fills the last block."""
+    """(rows, columns) → (rows, blocks, WIDTH). The last column fills the last block."""
     rows, count = columns.shape
-    whole, rest = divmod(count, WIDTH)
-    blocks = empty_rows(whole + bool(rest), rows)
-    blocks[:whole] = columns[:, : whole * WIDTH].reshape(rows, whole, WIDTH).transpose(1, 0, 2)
-    if rest:
-        blocks[whole, :, :rest] = columns[:, -rest:]
-        blocks[whole, :, rest:] = columns[:, -1:]
-    return blocks
+    if spare := -count % WIDTH:
+        columns = np.concatenate([columns, np.repeat(columns[:, -1:], spare, axis=1)], axis=1)
+    return np.require(columns, float, ["C", "W"]).reshape(rows, (count + spare) // WIDTH, WIDTH)
 
 
 def _flows(reading: np.ndarray, units: int) -> Flows:

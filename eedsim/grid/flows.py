@@ -22,10 +22,16 @@ class Flows:
     @classmethod
     def joined(cls, parts: Sequence["Flows"]) -> "Flows":
         """The dispatches of all the parts, in order."""
+        if len(parts) == 1:
+            return parts[0]
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
 class Engine(Protocol):
+    @property
+    def seconds_per_flow(self) -> float:
+        """Roughly. It decides only how finely work is cut."""
+
     def solve(self, p_mw: np.ndarray, factors: np.ndarray | None = None) -> tuple[Flows, Flows]:
         """Balance dispatches (dispatches, units). The slack's entry is ignored.
 

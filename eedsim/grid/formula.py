@@ -22,6 +22,10 @@ class FormulaEngine:
     share: np.ndarray
     formula: LossFormula | None = None
 
+    @property
+    def seconds_per_flow(self) -> float:
+        return 2e-8 * len(self.share)
+
     def solve(self, p_mw: np.ndarray, factors: np.ndarray | None = None) -> tuple[Flows, Flows]:
         units = len(self.share)
         factors = np.ones((units + len(self.demands_mw), 0)) if factors is None else factors

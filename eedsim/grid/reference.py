@@ -28,6 +28,10 @@ class PandapowerEngine:
     slack: int
     share: np.ndarray
 
+    @property
+    def seconds_per_flow(self) -> float:
+        return 0.03
+
     def solve(self, p_mw: np.ndarray, factors: np.ndarray | None = None) -> tuple[Flows, Flows]:
         units = len(self.share)
         certain = np.ones(units + len(self.case.demands_mva))

@@ -8,7 +8,8 @@
 The hinges make a piecewise-linear curve: each is the change of slope at its breakpoint.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -60,11 +61,12 @@ class Curves:
 
     def drawn(self, factors: np.ndarray) -> "Curves":
         """The curves with each coefficient times its row of `factors` (coefficients, instances)."""
-        parts = self._parts()
         by_term = factors.reshape(-1, len(self.origin_mw), factors.shape[1])
-        by_part = np.split(by_term, np.cumsum([len(part) for part in parts])[:-1])
-        polynomial, valve, exponential, hinges = (a * b for a, b in zip(parts, by_part, strict=True))
-        return replace(self, polynomial=polynomial, valve=valve, exponential=exponential, hinges=hinges)
+        starts = accumulate(map(len, self._parts()), initial=0)
+        polynomial, valve, exponential, hinges = (
+            part * by_term[start : start + len(part)] for part, start in zip(self._parts(), starts, strict=False)
+        )
+        return Curves(polynomial, valve, exponential, hinges, self.hinge_mw, self.origin_mw)
 
     def value(self, p_mw: np.ndarray) -> np.ndarray:
         """Each unit's f(P), for outputs (..., units, instances)."""

@@ -1,6 +1,7 @@
 """The generating units of a study."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,12 +26,12 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.names)
 
-    @property
+    @cached_property
     def balancing(self) -> np.ndarray:
         """The indices of the units that must stay within their limits in every instance."""
         return np.flatnonzero((self.share > 0) | ~self.free)
 
-    @property
+    @cached_property
     def variables(self) -> np.ndarray:
         """The indices of the units whose output there is to choose."""
         return np.flatnonzero(self.free & (self.ranges.floor_mw < self.ranges.ceiling_mw))

@@ -7,7 +7,6 @@ environmental/economic power dispatch" (2003).
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import moocore
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -37,23 +36,11 @@ def search(landscape: Landscape, options: Options) -> Iterator[Population]:
     population = landscape.evaluate(landscape.first_generation(options.population))
     yield (archive := clustered(population.front(), options.points))
     for generation in range(1, options.generations):
-        fitness = shared_fitness(population.x / width, ranks(population), radius)
+        fitness = shared_fitness(population.x / width, population.ranks(), radius)
         parents = population.x[_selected(fitness, rng)]
         children = blended(parents, options, rng).clip(landscape.lower, landscape.upper)
         population = landscape.evaluate(mutated(children, generation, options, landscape))
         yield (archive := clustered((archive + population).front(), options.points))
-
-
-def ranks(population: Population) -> np.ndarray:
-    """The number of each member's front. The infeasible follow the feasible, in order of violation."""
-    rank = np.unique(population.violation, return_inverse=True)[1] * len(population)
-    if population.feasible.any():
-        objectives = population.objectives[population.feasible]
-        single = objectives.shape[1] == 1
-        rank[population.feasible] = (
-            np.unique(objectives[:, 0], return_inverse=True)[1] if single else moocore.pareto_rank(objectives)
-        )
-    return rank
 
 
 def shared_fitness(x: np.ndarray, rank: np.ndarray, radius: float) -> np.ndarray:

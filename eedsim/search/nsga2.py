@@ -1,14 +1,16 @@
-"""NSGA-II with constraint domination, as in Ah King, Rughooputh and Deb's stochastic dispatch."""
+"""NSGA-II with constraint domination, as in Ah King, Rughooputh and Deb's stochastic dispatch.
+
+The operators are pymoo's, called on arrays. Its algorithm class makes an object of each candidate,
+which takes longer than that candidate's 100 load flows, and while it does the workers stand idle.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem
-from pymoo.core.termination import NoTermination
-from pymoo.operators.crossover.sbx import SBX
-from pymoo.operators.mutation.pm import PM
+from pymoo.operators.crossover.sbx import cross_sbx
+from pymoo.operators.mutation.pm import mut_pm
+from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 
 from eedsim.search.landscape import Landscape
 from eedsim.search.population import Population
@@ -25,25 +27,31 @@ class Options:
 
 
 def search(landscape: Landscape, options: Options) -> Iterator[Population]:
-    lower, upper = landscape.lower, landscape.upper
-    algorithm = NSGA2(
-        pop_size=options.population,
-        sampling=landscape.first_generation(options.population),
-        crossover=SBX(prob=options.crossover, eta=options.crossover_index),
-        mutation=PM(prob=1.0, prob_var=options.mutation, eta=options.mutation_index),
-        eliminate_duplicates=False,  # mutation makes them rare, and looking for them doubles the driver's time
-    )
-    problem = Problem(n_var=len(lower), n_obj=len(landscape.objectives), n_ieq_constr=1, xl=lower, xu=upper)
-    algorithm.setup(problem, termination=NoTermination(), seed=int(landscape.rng.integers(2**31)))
-    survivors = None
-    for _ in range(options.generations):
-        offspring = algorithm.ask()
-        children = landscape.evaluate(offspring.get("X"))
-        everyone = survivors + children if survivors else children
-        if survivors:
-            algorithm.pop.set(row=np.arange(len(survivors)))
-        rows = np.arange(len(everyone) - len(children), len(everyone))
-        offspring.set(X=children.x, F=children.objectives, G=children.violation[:, None], row=rows)
-        algorithm.tell(infills=offspring)
-        survivors = everyone[algorithm.pop.get("row")]
-        yield survivors
+    population = _fittest(landscape.evaluate(landscape.first_generation(options.population)), options.population)
+    yield population
+    for _ in range(options.generations - 1):
+        children = landscape.evaluate(_children(population, landscape, options))
+        population = _fittest(population + children, options.population)
+        yield population
+
+
+def _fittest(candidates: Population, count: int) -> Population:
+    """The best, in order: by front, and within a front the least crowded first."""
+    ranks = candidates.ranks()
+    room = np.zeros(len(candidates))
+    fronts, sizes = np.unique(ranks, return_counts=True)
+    for front in fronts[(sizes > 2) & (np.cumsum(sizes) - sizes < count)]:
+        room[ranks == front] = calc_crowding_distance(candidates.objectives[ranks == front])
+    return candidates[np.lexsort((-room, ranks))[:count]]
+
+
+def _children(population: Population, landscape: Landscape, options: Options) -> np.ndarray:
+    rng, size, bounds = landscape.rng, len(population), (landscape.lower, landscape.upper)
+    pairs = -(-size // 2)
+    # The population is in order of merit, so of two contestants the earlier one wins.
+    parents = population.x[rng.integers(size, size=(2, 2, pairs)).min(axis=0)]
+    index, half = np.full((pairs, 1), options.crossover_index), np.full((pairs, 1), 0.5)
+    crossed = cross_sbx(parents, *bounds, index, prob_var=half, prob_bin=half, random_state=rng)
+    x = np.where(rng.random((pairs, 1)) < options.crossover, crossed, parents).reshape(2 * pairs, -1)[:size]
+    indices, chance = np.full(size, options.mutation_index), np.full(size, options.mutation)
+    return mut_pm(x, *bounds, indices, chance, at_least_once=False, random_state=rng)

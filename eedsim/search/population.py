@@ -37,6 +37,17 @@ class Population:
         """With the rows of `other` where the mask is set."""
         return (self + other)[np.arange(len(self)) + len(self) * where]
 
+    def ranks(self) -> np.ndarray:
+        """The number of each member's front. The infeasible follow the feasible, in order of violation."""
+        rank = np.unique(self.violation, return_inverse=True)[1] * len(self)
+        if self.feasible.any():
+            objectives = self.objectives[self.feasible]
+            single = objectives.shape[1] == 1
+            rank[self.feasible] = (
+                np.unique(objectives[:, 0], return_inverse=True)[1] if single else moocore.pareto_rank(objectives)
+            )
+        return rank
+
     def front(self) -> "Population":
         """The distinct members that none dominates. Less violation dominates, whatever the objectives."""
         least = self[self.violation == self.violation.min()]

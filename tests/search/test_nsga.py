@@ -9,7 +9,7 @@ from eedsim.search.population import Population
 
 def test_the_infeasible_rank_behind_every_front_in_order_of_violation():
     objectives = np.array([[0, 0], [1, 2], [2, 1], [3, 3], [0, 0.0]])
-    rank = nsga.ranks(Population(objectives, objectives, objectives, np.array([0.5, 0, 0, 0, 0.1]), np.ones(5)))
+    rank = Population(objectives, objectives, objectives, np.array([0.5, 0, 0, 0, 0.1]), np.ones(5)).ranks()
     assert rank[1] == rank[2] < rank[3] < rank[4] < rank[0]
 
 

@@ -5,6 +5,7 @@ on any processor, without our having to coax its loop vectoriser. No operation m
 instance's answer cannot depend on its neighbours.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -144,7 +145,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 def empty_rows(*shape: int) -> np.ndarray:
     """An uninitialised (*shape, WIDTH) array whose rows do not straddle cache lines."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     buffer = np.empty(size + 8)
-    start = -buffer.ctypes.data % 64 // 8
+    start = -buffer.__array_interface__["data"][0] % 64 // 8
     return buffer[start : start + size].reshape(*shape, WIDTH)

@@ -28,12 +28,13 @@ def sweep(
 ) -> None:
     """Fill `nominal` (groups, rows, WIDTH) and `instances` (dispatches, rows·blocks, WIDTH).
 
-    `dispatches` is (groups, units, WIDTH), in MW. `factors` is (blocks, units + demands, WIDTH).
+    `dispatches` is (groups, units, WIDTH), in MW. `factors` is (units + demands, blocks, WIDTH).
     """
+    blocks = factors.shape[1]
     for group in range(len(dispatches)):
         failed = _solve_nominal(circuit, injections, work, dispatches[group])
         read_meters(circuit, injections, meters, work, failed, nominal[group], 0, 1)
-        if len(factors) == 0:
+        if blocks == 0:
             continue
         for lane in range(min(WIDTH, len(instances) - group * WIDTH)):
             out = instances[group * WIDTH + lane]
@@ -42,9 +43,9 @@ def sweep(
                     store(out, row, 0.0)
                 continue
             _adopt_lane(circuit, injections, work, lane)
-            for block in range(len(factors)):
-                failed = _solve_instances(circuit, injections, work, nominal[group], lane, factors[block])
-                read_meters(circuit, injections, meters, work, failed, out, block, len(factors))
+            for block in range(blocks):
+                failed = _solve_instances(circuit, injections, work, nominal[group], lane, factors, block)
+                read_meters(circuit, injections, meters, work, failed, out, block, blocks)
 
 
 @compiled
@@ -76,10 +77,16 @@ def _adopt_lane(circuit: Circuit, injections: Injections, work: Workspace, lane:
 
 @compiled
 def _solve_instances(
-    circuit: Circuit, injections: Injections, work: Workspace, nominal: np.ndarray, lane: int, factors: np.ndarray
+    circuit: Circuit,
+    injections: Injections,
+    work: Workspace,
+    nominal: np.ndarray,
+    lane: int,
+    factors: np.ndarray,
+    block: int,
 ) -> Lanes:
     mask = spread(1.0)
-    _disturb(injections, work, nominal, lane, factors, mask)
+    _disturb(injections, work, nominal, lane, factors, block, mask)
     for _ in range(CHORD_STEPS):
         mask = advance(
             circuit, injections, injections.share, work.chord_factors, work.chord_shift, circuit.is_pq, work, mask
@@ -89,14 +96,20 @@ def _solve_instances(
     if any_above(mask, 0.0) or len(injections.switch_bus):
         _copy(circuit.is_pq, work.is_pq, spread(1.0))
     if any_above(mask, 0.0):
-        _disturb(injections, work, nominal, lane, factors, mask)
+        _disturb(injections, work, nominal, lane, factors, block, mask)
         mask = newton(circuit, injections, injections.share, work.factors, work, mask)
     return switch_to_pq(circuit, injections, injections.share, work, mask)
 
 
 @compiled
 def _disturb(
-    injections: Injections, work: Workspace, nominal: np.ndarray, lane: int, factors: np.ndarray, mask: Lanes
+    injections: Injections,
+    work: Workspace,
+    nominal: np.ndarray,
+    lane: int,
+    factors: np.ndarray,
+    block: int,
+    mask: Lanes,
 ) -> None:
     """Start the lanes under `mask` afresh: at the nominal voltages, with their instances' injections."""
     units = len(injections.unit_bus)
@@ -104,9 +117,9 @@ def _disturb(
     _copy(injections.fixed, work.target, mask)
     for unit in range(units):
         p_mw = 0.0 if injections.unit_floats[unit] else nominal[FIRST_UNIT + unit, lane]
-        _schedule(injections, work, unit, p_mw * load(factors, unit), mask)
+        _schedule(injections, work, unit, p_mw * load(factors[unit], block), mask)
     for demand in range(len(injections.demand_bus)):
-        _add_demand(injections, work, demand, load(factors, units + demand) * mask)
+        _add_demand(injections, work, demand, load(factors[units + demand], block) * mask)
 
 
 @compiled
