@@ -10,7 +10,7 @@ run: $(VENV)/.has-base
 	$(RUN) $(BIN)/eedsim run ieee30-s3
 
 test: $(VENV)/.has-test
-	$(RUN) $(BIN)/pytest -q
+	$(RUN) $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -29,7 +29,7 @@ def problem():
 
 
 def test_one_seed_gives_one_front_inline_and_on_one_or_two_actors():
-    study = scenario("ieee30-s3", brief=True)
+    study = scenario("ieee30-s3", {"uncertainty.samples": 500}, brief=True)  # enough to be cut in two
     inline = eedsim.run(study, executor="inline")
     for workers in (2, 1):
         pooled = eedsim.run(study, workers=workers)

@@ -6,6 +6,7 @@ import shutil
 import signal
 from contextlib import contextmanager
 
+import pandas as pd
 import psutil
 import pytest
 import ray
@@ -18,9 +19,17 @@ import eedsim
 from eedsim.execution.driver import driving
 from eedsim.execution.private_ray import environment, forget_token
 from eedsim.scenario.shipped import FOLDER as SHIPPED
+from eedsim.scenario.starter import shipped_copy, write_new
 
 AWKWARD = 'Süd\'s "grid" $(touch x); `id` & *'
-SHORT = BRIEF | {"search.generations": 12}
+SHORT = BRIEF | {"search.generations": 12, "uncertainty.samples": 500}  # enough to keep two actors busy
+REDUCED = {
+    "search.population": 6,
+    "search.generations": 2,
+    "search.points": 3,
+    "search.refine_samples": 128,
+    "validation.samples": 512,
+}
 
 
 @pytest.fixture(scope="module")
@@ -133,6 +142,26 @@ def test_an_infeasible_batch_is_fetched_into_its_dated_folder_and_passes_on_its_
     assert contents(night) == contents(there / "2030-01-02")
     assert eedsim.open_result(night / "studies" / "easy").summary["status"] == "complete"
     assert eedsim.open_result(night / "studies" / "hard").summary["status"] == "infeasible"
+
+
+def test_the_nightly_example_respects_every_ramp_limit_and_a_second_run_repeats_no_work(joined, tmp_path):
+    out = tmp_path / "out"
+    file, *_ = write_new(shipped_copy("ieee30-nightly"), tmp_path)
+    batch = eedsim.load_batch(file, REDUCED)
+    first = eedsim.run_batch(batch, out, date="2026-03-01")
+    assert eedsim.open_result(out / "2026-03-01" / first.table["folder"].iloc[-1]).summary["executor"]["name"] == "ray"
+    assert first.table["status"].tolist() == ["complete"] * 24
+
+    units = pd.read_csv(tmp_path / "ieee30-nightly" / "units.csv")
+    moves_mw = first.table[[f"p_{name}_mw" for name in units["name"]]].diff().to_numpy()[1:]
+    rises, falls = moves_mw - units["ramp_up_mw"].to_numpy(), -moves_mw - units["ramp_down_mw"].to_numpy()
+    assert abs(rises.max()) <= 1e-6 and abs(falls.max()) <= 1e-6  # reached, and never passed
+
+    written = {path: path.stat().st_mtime_ns for path in out.glob("*/studies/**/*")}
+    second = eedsim.run_batch(batch, out, date="2026-03-01")
+    assert (second.summary["ran"], second.summary["reused"], second.summary["load_flows"]) == (0, 24, 0)
+    assert second.table.equals(first.table)
+    assert written == {path: path.stat().st_mtime_ns for path in out.glob("*/studies/**/*")}
 
 
 def test_a_killed_actor_does_not_change_the_front(joined, study, local_front, caplog):

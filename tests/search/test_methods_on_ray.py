@@ -1,7 +1,11 @@
+from contextlib import nullcontext
+
 import pytest
 from support import scenario
 
 import eedsim
+from eedsim.execution.launch import open_executor
+from eedsim.study.api import conduct
 
 SHORT = {"search.refine": False, "search.population": 8, "search.generations": 8, "validation.samples": 1000}
 OWN = {
@@ -14,18 +18,17 @@ OWN = {
 }
 
 
-def short(name, method):
-    return scenario(name, {"search.method": method, **SHORT, **OWN[method]})
+@pytest.fixture(scope="module")
+def on_ray(local_ray):
+    with open_executor("ray") as pool:
+        yield lambda study: conduct(study, None, nullcontext(pool))
 
 
 @pytest.mark.parametrize("method", OWN)
-def test_a_short_s3_run_completes_on_ray(local_ray, method):
-    result = eedsim.run(short("ieee30-s3", method))
+def test_a_short_s3_run_completes_on_ray_as_it_does_inline(on_ray, method):
+    study = scenario("ieee30-s3", {"search.method": method, **SHORT, **OWN[method]})
+    result = on_ray(study)
+    assert result.front.equals(eedsim.run(study, executor="inline").front)
     assert result.summary["executor"]["name"] == "ray"
     assert result.summary["audit"]["passed"]
     assert result.history["feasible"].iloc[-1] > 0
-
-
-def test_finite_differences_on_ray_are_the_same_as_inline(local_ray):
-    on_ray, inline = (eedsim.run(short("ieee30-b-matrix", "tr-pso"), executor=name) for name in ("ray", "inline"))
-    assert on_ray.front.equals(inline.front)

@@ -1,7 +1,6 @@
 """Where on the front the points between its ends should lie."""
 
 import numpy as np
-from scipy.stats import qmc
 
 from eedsim.search.refine.goal import Aim
 
@@ -31,6 +30,8 @@ def interior_aims(ends: np.ndarray, known: np.ndarray, count: int) -> tuple[list
 
 
 def _simplex_points(corners: int, count: int) -> np.ndarray:
+    from scipy.stats import qmc  # slow to import, and needed only beyond two objectives
+
     cuts = np.sort(qmc.Halton(corners - 1, scramble=False).random(count), axis=1)
     return np.diff(cuts, prepend=0, append=1, axis=1)
 

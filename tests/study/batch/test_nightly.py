@@ -2,43 +2,14 @@
 
 import json
 
-import pandas as pd
 from typer.testing import CliRunner
 
 import eedsim
 from eedsim.cli.app import app
-from eedsim.scenario.starter import shipped_copy, write_new
-
-REDUCED = {
-    "search.population": 6,
-    "search.generations": 2,
-    "search.points": 3,
-    "search.refine_samples": 128,
-    "validation.samples": 512,
-}
 
 
 def command(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)))
-
-
-def test_the_example_respects_every_ramp_limit_and_a_second_run_repeats_no_work(tmp_path, out):
-    file, *_ = write_new(shipped_copy("ieee30-nightly"), tmp_path)
-    batch = eedsim.load_batch(file, REDUCED)
-    first = eedsim.run_batch(batch, out, date="2026-03-01", executor="inline")
-    assert first.table["status"].tolist() == ["complete"] * 24
-
-    units = pd.read_csv(tmp_path / "ieee30-nightly" / "units.csv")
-    moves_mw = first.table[[f"p_{name}_mw" for name in units["name"]]].diff().to_numpy()[1:]
-    rises, falls = moves_mw - units["ramp_up_mw"].to_numpy(), -moves_mw - units["ramp_down_mw"].to_numpy()
-    assert abs(rises.max()) <= 1e-6 and abs(falls.max()) <= 1e-6  # reached, and never passed
-
-    written = {path: path.stat().st_mtime_ns for path in out.glob("*/studies/**/*")}
-    # No cluster runs at this address, so reaching for Ray would raise.
-    second = eedsim.run_batch(batch, out, date="2026-03-01", address="127.0.0.1:1")
-    assert (second.summary["ran"], second.summary["reused"], second.summary["load_flows"]) == (0, 24, 0)
-    assert second.table.equals(first.table)
-    assert written == {path: path.stat().st_mtime_ns for path in out.glob("*/studies/**/*")}
 
 
 def test_the_example_is_listed_and_can_be_checked():
