@@ -57,7 +57,7 @@ def check(
     assignments: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
-    """Check scenarios without running them, and say what was understood."""
+    """Check scenarios, and say what was understood."""
     faults, overviews = Faults(), []
     for source in sources:
         with faults.gathering():

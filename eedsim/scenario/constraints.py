@@ -3,7 +3,7 @@
 from eedsim.errors import Faults, suggestion
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.watch import Branch, Watch, rated_branches, reactive_limits, voltage_limits
-from eedsim.scenario.schema import Objectives, Settings
+from eedsim.scenario.schema import Constraints, Objectives, Settings
 
 
 def every_limit(base: PandapowerEngine) -> Watch:
@@ -16,15 +16,6 @@ def every_limit(base: PandapowerEngine) -> Watch:
 
 def watch_for(settings: Settings, stated: Watch, label: str, faults: Faults) -> Watch:
     constraints = settings.constraints
-    for key, enabled, limits in (
-        ("branches", constraints.branches, stated.branches),
-        ("voltages", constraints.voltages, stated.voltages),
-        ("reactive", constraints.reactive != "ignore", stated.reactive),
-    ):
-        if enabled and not limits:
-            faults.append(
-                f"{label}, constraints.{key}: the network states no such limits. Add them, or remove the key."
-            )
     reactive = stated.reactive if constraints.reactive != "ignore" else ()
     # A reference bus cannot give up its voltage, so its limits are checked even under "switch".
     switched = tuple(limit for limit in reactive if constraints.reactive == "switch" and not limit.reference)
@@ -35,6 +26,16 @@ def watch_for(settings: Settings, stated: Watch, label: str, faults: Faults) -> 
         switched=switched,
         monitored=_monitored(settings.objectives, stated.branches, label, faults),
     )
+
+
+def idle_constraints(constraints: Constraints, watch: Watch) -> list[str]:
+    """A note for each constraint that is switched on, but for which the network states no limit."""
+    idle = {
+        "branches": constraints.branches and not watch.branches,
+        "voltages": constraints.voltages and not watch.voltages,
+        "reactive": constraints.reactive != "ignore" and not watch.reactive + watch.switched,
+    }
+    return [f"constraints.{key} has no effect: the network states no such limits." for key in idle if idle[key]]
 
 
 def _monitored(objectives: Objectives, rated: tuple[Branch, ...], label: str, faults: Faults) -> tuple[Branch, ...]:

@@ -27,7 +27,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "objectives": list(scenario.objectives),
         "uncertain": list(scenario.sources),
         "base_case": _base_case(scenario),
-        "notes": [*system.notes, *(obstacle(scenario.base) if scenario.base else [])],
+        "notes": [*scenario.input_notes, *(obstacle(scenario.base) if scenario.base else [])],
     }
 
 

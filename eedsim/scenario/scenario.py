@@ -17,7 +17,7 @@ from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.watch import Watch
 from eedsim.model.distributions import Scatter
 from eedsim.scenario.coherence import misfits
-from eedsim.scenario.constraints import every_limit, watch_for
+from eedsim.scenario.constraints import every_limit, idle_constraints, watch_for
 from eedsim.scenario.problem import Problem
 from eedsim.scenario.schema import Settings
 from eedsim.scenario.system import PowerSystem
@@ -54,7 +54,12 @@ class Scenario:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.system.notes, *self._engines[2]]
+        return [*self.input_notes, *self._engines[2]]
+
+    @property
+    def input_notes(self) -> list[str]:
+        """Those that are known without building the engine."""
+        return [*self.system.notes, *idle_constraints(self.settings.constraints, self.watch)]
 
     @property
     def auditor(self) -> PandapowerEngine | None:

@@ -133,7 +133,9 @@ def _shares(
         return slack_only
     place = f"{label}, reliability.balancing"
     given = units.column(table, "participation")
-    weights = np.maximum(units.column(table, "p_max_mw", 0), 0) if np.isnan(given).all() else np.nan_to_num(given)
+    p_min, p_max = units.column(table, "p_min_mw", 0), units.column(table, "p_max_mw", 0)
+    # A unit without any range would break its limits in every instance.
+    weights = np.maximum(p_max, 0) * (p_min < p_max) if np.isnan(given).all() else np.nan_to_num(given)
     if case and settings.system.loss_model == "ac":
         if _reference_count(case) > 1:
             faults.append(

@@ -103,10 +103,10 @@ def conduct(
         elif resume:
             raise InputError("resume: there is no folder to go on from. Give `out`.")
         report("start", 0, 1, "")
-        problem = scenario.problem
         # Sums in a threaded BLAS come out in another order, and workers have one thread each.
         with executor as opened, threadpool_limits(1):
-            study = Study(scenario, Runner(problem, opened, checkpoint), heading, report)
+            # The kernel is loaded only now, so that the workers start meanwhile.
+            study = Study(scenario, Runner(scenario.problem, opened, checkpoint), heading, report)
             result = study.run() if given_mw is None else study.conclude(given_mw, choose=False)
         result.summary["timings"]["total"] = round(time.perf_counter() - started, 3)
         if folder:

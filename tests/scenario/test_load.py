@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pandas as pd
@@ -142,3 +143,17 @@ def test_assignments_are_toml_where_they_can_be_and_text_otherwise():
         "f": False,
         "g": "cost,emission",
     }
+
+
+def test_a_unit_without_range_takes_no_share_by_default():
+    units = pd.read_csv(FOLDER / "ieee30/units.csv")
+    units.loc[2, "p_min_mw"] = 100
+    share = scenario("ieee30-s3-shared", {"system.units": units}).system.fleet.share
+    assert share * 390 == pytest.approx([50, 60, 0, 120, 100, 60])
+
+
+def test_a_constraint_without_limits_to_enforce_is_noted(folder):
+    network = folder / "ieee30/network.m"
+    network.write_text(re.sub(r"\d+(?= +0 +0 +[\d.]+ +0 +1;)", "0", network.read_text()))
+    [note] = eedsim.load_scenario(folder / "mine.toml", {"constraints.branches": True}).notes
+    assert "constraints.branches has no effect" in note
