@@ -1,37 +1,38 @@
 """Pairing the rows of a unit table with a network's generators."""
 
-from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from eedsim.errors import Faults, InputError
+from eedsim.errors import InputError
 from eedsim.grid.case import is_reference
-from eedsim.grid.formats import Generator, Network
+from eedsim.grid.formats import Network
 from eedsim.scenario.tables import UnitTable
 
 
-def claim_generators(table: UnitTable, network: Network) -> tuple[Generator, ...]:
-    """The generator of each row. Rows that share a bus take its generators in the file's order."""
+def claim_generators(table: UnitTable, generator_buses: Sequence[int], network_label: str) -> list[int]:
+    """Which generator each row stands for. Rows that share a bus take its generators in the file's order."""
     if "bus" not in table.columns:
         raise InputError(f"{table.label}: with a network, each unit needs its bus. Add a column 'bus'.")
-    faults, claimed = Faults(), []
-    taken: Counter[float] = Counter()
-    buses = sorted({generator.bus for generator in network.generators})
-    listed = ", ".join(map(str, buses[:30])) + (", …" if len(buses) > 30 else "")
+    unclaimed: dict[float, list[int]] = {}
+    for generator, bus in enumerate(generator_buses):
+        unclaimed.setdefault(bus, []).append(generator)
+    listed = ", ".join(map(str, sorted(unclaimed)[:30])) + (", …" if len(unclaimed) > 30 else "")
+    faults, claimed = [], []
     for place, bus in zip(table.places, table.columns["bus"], strict=True):
-        on_bus = [generator for generator in network.generators if generator.bus == bus]
-        if taken[bus] < len(on_bus):
-            claimed.append(on_bus[taken[bus]])
-        elif on_bus:
+        if unclaimed.get(bus):
+            claimed.append(unclaimed[bus].pop(0))
+        elif bus in unclaimed:
             faults.append(
-                f"{place}: earlier rows took every generator on bus {bus:g}. Merge the rows, or change the bus."
+                f"{place}: earlier rows took every generator on bus {bus:.0f}. Merge them, or change the bus."
             )
         elif not np.isnan(bus):  # the table's reader has reported that
-            faults.append(f"{place}: bus {bus:g} has no generator in service in {network.label}. Use one of: {listed}.")
-        taken[bus] += 1
+            faults.append(
+                f"{place}: bus {bus:.0f} has no generator in service in {network_label}. Use one of: {listed}."
+            )
     if len(claimed) < len(table.names):
         raise InputError(*faults)
-    return tuple(claimed)
+    return claimed
 
 
 def network_table(network: Network, demand_mw: float) -> tuple[UnitTable, list[str]]:

@@ -123,6 +123,10 @@ def _explain(schema: type[BaseModel], problem: Any) -> str:
     if kind == "literal_error":
         choices = re.findall(r"'(.*?)'", problem["ctx"]["expected"])
         return f"{given!r} is not known. {suggestion(str(given), choices)}"
+    if kind == "list_type":
+        return f"{given!r} should be a list, written in square brackets."
+    if kind in ("int_type", "float_type") and isinstance(given, str):
+        return f"{given!r} should be a number, without quotes or a unit."
     if kind in ("model_type", "dict_type"):
         return f"{given!r} should be a table of keys, written {{ key = value }}."
     return f"{given!r} {problem['msg'].removeprefix('Input ').removeprefix('List ').removeprefix('String ')}."

@@ -1,5 +1,6 @@
 """Reading a scenario. Its keys are checked before any slow library is imported."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,12 +39,13 @@ def load_scenario(source: str | Path | Mapping[str, Any], overrides: Mapping[str
     # A path typed as an override means what it means in the user's shell, if there is such a file.
     folders = {key: [Path(), folder] if f"system.{key}" in (overrides or {}) else [folder] for key in INPUTS}
     inputs = in_memory | _find_files(settings, folders, set(in_memory), label, faults)
-    if not keys_are_sound:
-        inputs.pop("network", None)  # reading it takes seconds
 
     from eedsim.scenario.scenario import assemble
-    from eedsim.scenario.system import read_system
+    from eedsim.scenario.system import quick_faults, read_system
 
+    if not keys_are_sound:
+        quick_faults(settings, inputs, label, faults)
+        faults.raise_any()
     system = read_system(settings, inputs, label, faults)
     name = settings.name or (path.stem if path else "scenario")
     return assemble(name, settings, _portable_copy(name, document, inputs), system, label)
@@ -67,13 +69,13 @@ def _find_files(
         if key in skip or (written := getattr(settings.system, key)) is None:
             continue
         paths = [
-            folder / Path(form).expanduser()
+            folder / os.path.expanduser(form)
             for folder in folders[key]
             for form in (written, written.replace("\\", "/"))
         ]
         if key == "network" and written.startswith("pandapower:"):
             found[key] = written
-        elif existing := [path for path in paths if path.is_file()]:
+        elif existing := [path for path in paths if os.path.isfile(path)]:
             found[key] = existing[0]
         else:
             faults.append(f"{label}, system.{key}: there is no file {paths[-1]}. {_nearest_file(paths[-1])}")
@@ -81,7 +83,7 @@ def _find_files(
 
 
 def _nearest_file(path: Path) -> str:
-    alike = sorted(other.name for other in path.parent.glob(f"*{path.suffix}")) if path.suffix.isascii() else []
+    alike = sorted(other.name for other in path.parent.glob(f"*{path.suffix}")) if path.suffix[1:].isalnum() else []
     return suggestion(path.name, alike) if alike else "Paths are relative to the scenario file."
 
 

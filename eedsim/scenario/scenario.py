@@ -59,7 +59,10 @@ class Scenario:
     @property
     def input_notes(self) -> list[str]:
         """Those that are known without building the engine."""
-        return [*self.system.notes, *idle_constraints(self.settings.constraints, self.watch)]
+        notes = [*self.system.notes, *idle_constraints(self.settings.constraints, self.watch)]
+        if self.settings.reliability.target and not self.sources:
+            notes.append("reliability.target has no effect: nothing is uncertain.")
+        return notes
 
     @property
     def auditor(self) -> PandapowerEngine | None:

@@ -27,5 +27,7 @@ def locate(source: str | Path, shipped: dict[str, Path] | None = None) -> Path:
     for inside in (path / "scenario.toml", path / "inputs" / "scenario.toml"):
         if inside.is_file():
             return inside
+    if str(source) in shipped_batches():
+        raise InputError(f"{source}: this is a batch of studies. Run it with: eedsim batch {source}")
     remedy = "Check the path." if path.suffix or len(path.parts) > 1 else suggestion(str(source), shipped)
     raise InputError(f"{source}: there is no such file, and none of that name comes with eedsim. {remedy}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from eedsim.errors import Faults, InputError
 from eedsim.grid.case import Case, is_reference, running, total_mw, with_loads_scaled
-from eedsim.grid.formats import Network, load_network
+from eedsim.grid.formats import Network, load_network, outline_network
 from eedsim.grid.formula import LossFormula
 from eedsim.model.fleet import Fleet
 from eedsim.scenario import units
@@ -53,7 +53,8 @@ def read_system(settings: Settings, inputs: Mapping[str, Any], label: str, fault
     case, formula = None, None
     with faults.gathering():
         if network:
-            case = Case(network, claim_generators(table, network) if system.units else network.generators)
+            claimed = claim_generators(table, [generator.bus for generator in network.generators], network.label)
+            case = Case(network, tuple(network.generators[k] for k in claimed))
     with faults.gathering():
         if "b_matrix" in inputs and system.loss_model == "b-matrix":
             formula = LossFormula(*read_loss_matrix(inputs["b_matrix"], table.names))
@@ -71,6 +72,23 @@ def read_system(settings: Settings, inputs: Mapping[str, Any], label: str, fault
         faults.extend(obstacles)
     faults.raise_any()
     return PowerSystem(fleet, table, case, formula, demands_mw, loads, fixed_mw, tuple(notes), tuple(obstacles))
+
+
+def quick_faults(settings: Settings, inputs: Mapping[str, Any], label: str, faults: Faults) -> None:
+    """For a scenario that is refused anyway: add what else can be found without importing pandapower."""
+    system, outline = settings.system, None
+    with faults.gathering():
+        outline = outline_network(inputs.get("network"))
+    with faults.gathering():
+        if "units" not in inputs:
+            return
+        table = read_units(inputs["units"], faults)
+        demand_mw = system.demand_mw or (outline.load_mw if outline else np.nan)
+        if not outline or len(outline.generator_buses) == len(table.names):  # or other generators supply too
+            fleet = _fleet(settings, table, None, label, faults)
+            faults.extend(_shortages(settings, fleet, None, demand_mw * system.load_factor, label))
+        if outline:
+            claim_generators(table, outline.generator_buses, outline.label)
 
 
 def _scaled(network: Network, settings: Settings) -> Network:

@@ -79,6 +79,13 @@ def test_faults_of_keys_files_tables_and_demand_are_listed_together(folder):
         assert words in text
 
 
+def test_a_misspelt_key_does_not_hide_the_faults_that_need_the_network(folder):
+    edit(folder / "ieee30/units.csv", "G3,5,", "G3,7,")
+    text = "\n".join(faults(folder / "mine.toml", {"search.sead": 1, "system.load_factor": 2}))
+    for words in ("'seed'", "bus 7 has no generator", "566.8 MW is above"):
+        assert words in text
+
+
 def test_a_unit_on_no_generator_bus_is_listed_with_the_tables_other_faults(folder):
     edit(folder / "ieee30/units.csv", "G3,5,", "G3,7,")
     edit(folder / "ieee30/units.csv", "0.012", "NaN")

@@ -4,6 +4,6 @@ Importing pandapower takes seconds, so the modules here do it only once a file h
 """
 
 from eedsim.grid.formats.network import Generator, Network
-from eedsim.grid.formats.sources import load_network, network_to_json
+from eedsim.grid.formats.sources import load_network, network_to_json, outline_network
 
-__all__ = ["Generator", "Network", "load_network", "network_to_json"]
+__all__ = ["Generator", "Network", "load_network", "network_to_json", "outline_network"]

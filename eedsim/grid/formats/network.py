@@ -37,3 +37,12 @@ class Network:
     trafo_model: Literal["t", "pi"] = "t"
     start: "pd.DataFrame | None" = None  # the file's vm_pu and va_degree, indexed as net.bus
     notes: tuple[str, ...] = ()  # what the reader decided on the user's behalf
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Enough of a network to check a unit table against."""
+
+    label: str
+    generator_buses: tuple[int, ...]
+    load_mw: float

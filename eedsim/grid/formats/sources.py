@@ -9,9 +9,9 @@ from eedsim.errors import InputError
 from eedsim.grid.formats.bundled import PREFIX, bundled_net
 from eedsim.grid.formats.matlab_binary import read_mat
 from eedsim.grid.formats.matlab_text import read_m
-from eedsim.grid.formats.matpower_case import Fields, checked_case
+from eedsim.grid.formats.matpower_case import Case, checked_case
 from eedsim.grid.formats.matpower_roles import assign_roles
-from eedsim.grid.formats.network import Network
+from eedsim.grid.formats.network import Network, Outline
 from eedsim.grid.formats.pandapower_json import read_json, write_json
 from eedsim.grid.formats.pandapower_net import describe_net
 from eedsim.grid.formats.quiet import quiet
@@ -37,6 +37,15 @@ def load_network(source: "Path | str | pandapowerNet") -> Network:
         return describe_net(_copy_of(source), IN_MEMORY)
 
 
+def outline_network(source: object) -> Outline | None:
+    """What a MATPOWER file shows without the seconds that pandapower takes. None for any other source."""
+    if not isinstance(source, Path) or source.suffix.lower() not in (".m", ".mat"):
+        return None
+    case = _matpower_case(source, _vetted(source))
+    roles = assign_roles(case)
+    return Outline(case.label, tuple(map(int, roles.gen.bus)), float(case.bus.Pd[roles.live_bus].sum()))
+
+
 def network_to_json(net: "pandapowerNet") -> str:
     """The text of a .json file from which `load_network` reads the same network."""
     with quiet():
@@ -52,6 +61,22 @@ def _copy_of(net: object) -> "pandapowerNet":
 
 
 def _load_file(path: Path) -> Network:
+    data = _vetted(path)
+    if path.suffix.lower() == ".json":
+        return read_json(_decode(data), path.name)
+    case = _matpower_case(path, data)
+    roles = assign_roles(case)
+    from eedsim.grid.formats.matpower_net import build_network  # imports pandapower
+
+    return build_network(case, roles)
+
+
+def _matpower_case(path: Path, data: bytes) -> Case:
+    binary = path.suffix.lower() == ".mat"
+    return checked_case(read_mat(data, path.name) if binary else read_m(_decode(data), path.name), path.name)
+
+
+def _vetted(path: Path) -> bytes:
     label, suffix = path.name, path.suffix.lower()
     data = _read(path)
     if suffix in PICKLE_SUFFIXES or data.startswith(PICKLE_STARTS):
@@ -63,11 +88,7 @@ def _load_file(path: Path) -> Network:
         raise InputError(f"{label}: eedsim does not read this kind of network file. {CHOICES}")
     if not data.strip():
         raise InputError(f"{label}: the file is empty. Save or copy it again.")
-    if suffix == ".mat":
-        return _from_matpower(read_mat(data, label), label)
-    if suffix == ".json":
-        return read_json(_decode(data), label)
-    return _from_matpower(read_m(_decode(data), label), label)
+    return data
 
 
 def _read(path: Path) -> bytes:
@@ -95,11 +116,3 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("latin-1")
-
-
-def _from_matpower(fields: Fields, label: str) -> Network:
-    case = checked_case(fields, label)
-    roles = assign_roles(case)
-    from eedsim.grid.formats.matpower_net import build_network  # imports pandapower
-
-    return build_network(case, roles)
