@@ -33,6 +33,11 @@ class Round:
     divisible: bool  # whether it is cut to fit them
     size: int  # bytes, both ways
 
+    def heavier(self, factor: int) -> "Round":
+        """With so many times the work in each task, which makes √factor times as many chunks worth sending."""
+        pieces = round(self.pieces * math.sqrt(factor)) if self.divisible else self.pieces
+        return Round([factor * time for time in self.seconds], pieces, self.divisible, self.size)
+
 
 class Recorder(InlineExecutor):
     def __init__(self) -> None:
@@ -66,7 +71,7 @@ def two_actors() -> Iterator[Figure | str]:
     with open_ray(2, None):
         from eedsim.execution.pool import ActorPool
 
-        for workers in (1, 2, 1, 2):
+        for workers in (1, 2) * 3:
             with closing(ActorPool(workers)) as pool:
                 list(pool.map(problem, tally, [trifle] * 3000))  # until every actor has started,
                 conduct(brief, None, nullcontext(pool))  # and has imported all that it needs
@@ -89,8 +94,11 @@ def _projection(scenario: eedsim.Scenario, round_trip: float, per_task: float) -
     total = _study_seconds(conduct(scenario, None, nullcontext(recorder)))
     serial = total - sum(sum(each.seconds) for each in recorder.rounds)
 
-    def projected(cores: int) -> float:
-        return serial + sum(_round_seconds(each, cores, round_trip, per_task) for each in recorder.rounds)
+    def row(heavier: int) -> str:
+        rounds = [each.heavier(heavier) for each in recorder.rounds]
+        inline = serial + sum(sum(each.seconds) for each in rounds)
+        times = (serial + sum(_round_seconds(each, cores, round_trip, per_task) for each in rounds) for cores in CORES)
+        return f"{inline:.0f} s | " + " | ".join(f"{time:.1f} s, {inline / time:.1f}×" for time in times)
 
     sizes = [each.size for each in recorder.rounds]
     return "\n".join(
@@ -99,9 +107,11 @@ def _projection(scenario: eedsim.Scenario, round_trip: float, per_task: float) -
             f"It makes {len(sizes)} rounds, with {np.median(sizes) / 1e3:.0f} kB of messages in the median round and "
             f"{sum(sizes) / 1e6:.0f} MB in all. A round trip takes {round_trip * 1e3:.1f} ms, and each task "
             f"{per_task * 1e3:.2f} ms of the driver's time.\n",
-            f"| Cores (a projection) | {' | '.join(map(str, CORES))} |\n|---|{'---|' * len(CORES)}",
-            f"| Seconds | {' | '.join(f'{projected(cores):.1f}' for cores in CORES)} |",
-            f"| Speed against inline | {' | '.join(f'{total / projected(cores):.1f}×' for cores in CORES)} |",
+            f"| Projection | Inline | {' | '.join(f'{cores:,} cores' for cores in CORES)} |",
+            "|---" * (len(CORES) + 2) + "|",
+            f"| This study | {row(1)} |",
+            f"| 10 times the work in each task | {row(10)} |",
+            f"| 100 times | {row(100)} |",
         ]
     )
 

@@ -1,13 +1,16 @@
-"""Peak memory at 1354 buses, each time in a process of its own. Linux and macOS."""
+"""Peak memory at 1354 buses, each time in a process of its own. Linux only."""
 
 import json
-import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from benchmarks.timing import Figure
 
@@ -15,13 +18,24 @@ NAME = "pegase1354-stochastic"
 
 
 def _command(*arguments: object) -> tuple[dict, float, float]:
-    """The summary, the seconds, and the peak resident GB of the command or any process that it waited for."""
-    started = time.perf_counter()
+    """The summary, the seconds, and the largest peak resident GB of the command and all that it starts."""
+    started, peak = time.perf_counter(), 0.0
     words = [sys.executable, "-m", "eedsim", *map(str, arguments), "--json"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        summary = json.loads(process.stdout.read())
-        peak = os.wait4(process.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return summary, time.perf_counter() - started, peak / 1e9
+    with tempfile.TemporaryFile() as output:
+        process = psutil.Popen(words, stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            peak = max(peak, *map(_peak_gb, [process, *process.children(recursive=True)]))
+            time.sleep(0.2)
+        output.seek(0)
+        return json.load(output), time.perf_counter() - started, peak
+
+
+def _peak_gb(process: psutil.Process) -> float:
+    """The kernel's own high-water mark. `ru_maxrss` would not do: a child inherits its parent's."""
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text()):
+            return int(found[1]) * 1024 / 1e9
+    return 0.0
 
 
 def large_study() -> Iterator[Figure]:
@@ -30,7 +44,7 @@ def large_study() -> Iterator[Figure]:
         summary, wall, peak = _command("run", NAME, "--out", folder / "study")
         detail = (
             f"{summary['feasible']} feasible points, {summary['load_flows']:,} load flows, "
-            f"{summary['executor']['workers']} actors, {peak:.2f} GB in the driver"
+            f"{summary['executor']['workers']} actors, {peak:.2f} GB in the largest process"
         )
         yield Figure(f"A whole study at 1354 buses, `{NAME}`", wall, detail, unit=" s")
 

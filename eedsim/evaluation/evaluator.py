@@ -43,8 +43,11 @@ class Evaluator:
 
     def quantities(self, flows: Flows, instances: Instances) -> np.ndarray:
         """(dispatches, QUANTITIES, instances). Without emission data, that row is 0."""
-        cost = instances.cost.total(flows.p_mw)
-        emission = instances.emission.total(flows.p_mw) if instances.emission else np.zeros_like(cost)
+        p_mw = flows.p_mw
+        if p_mw.strides[1] != p_mw.shape[2] * p_mw.itemsize:
+            p_mw = p_mw.copy()  # without the engine's padding, NumPy runs through all units in one loop
+        cost = instances.cost.total(p_mw)
+        emission = instances.emission.total(p_mw) if instances.emission else np.zeros_like(cost)
         return np.stack(
             [cost, emission, flows.loss_mw, flows.security, flows.p_mw[:, self.problem.fleet.slack]], axis=1
         )
