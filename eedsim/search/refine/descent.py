@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import lsq_linear, minimize
 
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.scenario.problem import Problem
@@ -12,6 +12,8 @@ from eedsim.search.refine.point import Margins, Point
 
 _WORKING_SET = 150  # SLSQP is dense, so it gets only the constraints that are nearest to binding
 _RESTARTS = 4
+_RESTORING_STEPS = 4
+_CLOSE = 0.01  # a margin this small is held while others are restored
 _PATIENCE = 12  # evaluations without a gain: sampled gradients are not exact enough for SLSQP to stop itself
 
 
@@ -28,6 +30,7 @@ class Descent:
         self._low, self._high = low_mw[self._variables], high_mw[self._variables]
         self._margins = Margins(evaluator, low_mw, high_mw)
         self._tolerance = 1e-5 if goal.sample.size else 1e-10
+        self._backoff = 10 * self._tolerance
         self._spent = self._idle = 0
         self._x = goal.start_mw[self._variables].clip(self._low, self._high)
         self._last = self.best = self._point(self._x)
@@ -42,6 +45,7 @@ class Descent:
             before = self.best.rank
             chosen = np.union1d(chosen, self._nearly_binding(self._last if self._last.estimate.solved else self.best))
             finished = self._minimise(chosen)
+            self._restore(chosen)
             overlooked = (np.delete(self._last.margins, chosen) < -1e-4).any()
             if not overlooked and (finished or not self._gained(before)):
                 break
@@ -59,13 +63,12 @@ class Descent:
         start = self.best
         origin, level = start.estimate.limited[self._variables].clip(self._low, self._high), start.terms.max()
         scale = _step_sizes(self._evaluator.problem, self._goal, start)
-        backoff = 10 * self._tolerance
 
         def constraints(v: np.ndarray) -> np.ndarray:
             point = self._visit(origin + scale * v[:-1])
             if not point.estimate.solved:
                 return np.full(len(start.terms) + len(chosen), -1e6)
-            return np.concatenate([level + v[-1] - point.terms, point.margins[chosen] - backoff])
+            return np.concatenate([level + v[-1] - point.terms, point.margins[chosen] - self._backoff])
 
         def jacobian(v: np.ndarray) -> np.ndarray:
             point = self._visit(origin + scale * v[:-1])
@@ -92,6 +95,20 @@ class Descent:
         except _Stalled:
             return True
         return bool(outcome.success)
+
+    def _restore(self, chosen: np.ndarray) -> None:
+        """SLSQP follows a curved limit from outside, and may stop there. Take the shortest steps back in."""
+        self._idle = 0
+        for _ in range(_RESTORING_STEPS):
+            point = self._last
+            if not 0 < point.shortfall < np.inf or (not self.best.shortfall and point.rank[1] >= self.best.rank[1]):
+                return
+            close = chosen[point.margins[chosen] < _CLOSE]
+            scale = _step_sizes(self._evaluator.problem, self._goal, point)
+            slopes = np.vstack([point.margin_gradients(close) * scale, 1e-4 * np.eye(len(scale))])
+            wanted = np.append(np.maximum(self._backoff - point.margins[close], 0), np.zeros(len(scale)))
+            room = (self._low - self._x) / scale, (self._high - self._x) / scale + 1e-12
+            self._visit(self._x + scale * lsq_linear(slopes, wanted, room, method="bvls").x)
 
     def _visit(self, x: np.ndarray) -> Point:
         x = x.clip(self._low, self._high)

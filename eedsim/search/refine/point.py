@@ -101,8 +101,12 @@ class Point:
         """0 if the margins hold: the nominal ones strictly, and the others nearly, as calibration checks those."""
         if not self.estimate.solved:
             return np.inf
-        allowed = np.where(np.arange(len(self.margins)) < len(self._margins.rows), limits.TOLERANCE / 2, 2e-3)
-        return float(np.maximum(-self.margins - allowed, 0).sum())
+        return self.nominal_shortfall + float(np.maximum(-self.margins[len(self._margins.rows) :] - 2e-3, 0).sum())
+
+    @property
+    def nominal_shortfall(self) -> float:
+        broken_by = -self.margins[: len(self._margins.rows)] - limits.TOLERANCE / 2
+        return float(np.maximum(broken_by, 0).sum()) if self.estimate.solved else np.inf
 
     @property
     def rank(self) -> tuple[float, float]:

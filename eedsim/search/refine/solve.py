@@ -26,7 +26,7 @@ def solve(evaluator: Evaluator, goal: Goal) -> Arrays:
     return {
         "p_mw": best.estimate.limited[: len(fleet)] if best.estimate.solved else goal.start_mw,
         "objectives": best.objectives,
-        "shortfall": np.array(best.shortfall),
+        "shortfall": np.array(best.nominal_shortfall),  # of reliability, the count is the judge
         "safety": best.safety.index,
         "load_flows": np.array(load_flows),
     }
