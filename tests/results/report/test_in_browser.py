@@ -27,6 +27,8 @@ def point_at(page, selector, k):
 
 
 def point_away(page):
+    # plotly may hold a hover back for 50 ms, and would show it after the mouse has left. Timers fire in order.
+    page.evaluate("new Promise((done) => setTimeout(done, 200))")
     page.mouse.move(0, 0)
     page.wait_for_selector(".hovertext", state="detached")
 
