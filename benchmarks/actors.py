@@ -16,8 +16,8 @@ from eedsim.evaluation.chunks import Arrays, Chunk, tally
 from eedsim.execution.executor import InlineExecutor, Task
 from eedsim.execution.launch import open_ray
 from eedsim.execution.runner import useful_workers
+from eedsim.formulation.problem import Problem
 from eedsim.model.sampling import SampleSet
-from eedsim.scenario.problem import Problem
 from eedsim.study.api import conduct
 
 CORES = (2, 16, 64, 256, 1000)

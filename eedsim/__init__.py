@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 from eedsim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from eedsim.batches.api import run_batch
+    from eedsim.batches.load import load_batch
+    from eedsim.batches.night import BatchResult
     from eedsim.jobs.cluster import Cluster
     from eedsim.jobs.job import Job
     from eedsim.results.picking import pick
-    from eedsim.results.result import Result, open_result
     from eedsim.scenario.load import load_scenario
     from eedsim.scenario.scenario import Scenario
     from eedsim.study.api import evaluate, run
-    from eedsim.study.batch.api import run_batch
-    from eedsim.study.batch.load import load_batch
-    from eedsim.study.batch.night import BatchResult
     from eedsim.study.dialogue import tradeoff
+    from eedsim.study.result import Result, open_result
 
 __all__ = [
     "BatchResult",
@@ -41,19 +41,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "BatchResult": "study.batch.night",
+    "BatchResult": "batches.night",
     "Cluster": "jobs.cluster",
     "Job": "jobs.job",
-    "Result": "results.result",
+    "Result": "study.result",
     "Scenario": "scenario.scenario",
     "evaluate": "study.api",
-    "load_batch": "study.batch.load",
+    "load_batch": "batches.load",
     "load_scenario": "scenario.load",
-    "open_result": "results.result",
+    "open_result": "study.result",
     "pick": "results.picking",
     "run": "study.api",
     "tradeoff": "study.dialogue",
-    "run_batch": "study.batch.api",
+    "run_batch": "batches.api",
 }
 
 

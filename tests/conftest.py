@@ -3,6 +3,8 @@ from hypothesis import settings
 
 from eedsim.execution.private_ray import private_ray
 
+pytest_plugins = ["studies"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import eedsim
-from eedsim import limits
+from eedsim import sizes
 from eedsim.scenario import schema
 
 ROOT = Path(__file__).parents[1]
@@ -50,7 +50,7 @@ def test_the_scenario_reference_is_the_schemas():
 
 def test_every_limit_is_stated():
     text = REFERENCE.read_text()
-    for name, value in vars(limits).items():
+    for name, value in vars(sizes).items():
         if name.startswith("MAX_"):
             assert (f"{value // 10**6} MB" if name.endswith("BYTES") else f"{value:,}") in text, name
 

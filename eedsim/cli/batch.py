@@ -10,7 +10,7 @@ from eedsim.cli.console import Exit, print_json, print_table, remark, say
 from eedsim.cli.progress import showing_progress
 
 if TYPE_CHECKING:
-    from eedsim.study.batch.night import BatchResult
+    from eedsim.batches.night import BatchResult
 
 _EXITS = {"complete": Exit.DONE, "infeasible": Exit.INFEASIBLE, "failed": Exit.FAILURE}
 _COLUMNS = {
@@ -36,12 +36,12 @@ def batch(
     as_json: options.Json = False,
 ) -> None:
     """Run many scenarios, hours or parameter values."""
+    from eedsim.batches import load_batch
     from eedsim.scenario.document import parse_assignments
-    from eedsim.study.batch import load_batch
 
     loaded = load_batch(file, parse_assignments(assignments or []))
-    from eedsim.study.batch.api import run_batch
-    from eedsim.study.batch.plan import folder_name
+    from eedsim.batches.api import run_batch
+    from eedsim.batches.plan import folder_name
 
     out = out or str(Path("results", folder_name(loaded.name)))
     try:
@@ -57,8 +57,8 @@ def batch(
 
 def finish(result: "BatchResult", as_json: bool) -> None:
     """Print a batch's result, and end with its exit status."""
+    from eedsim.batches.plan import title
     from eedsim.results.store import without_credentials
-    from eedsim.study.batch.plan import title
 
     folder = without_credentials(result.location)
     if as_json:

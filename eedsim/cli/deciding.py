@@ -12,11 +12,11 @@ from eedsim.cli import options
 from eedsim.cli.console import Exit, complain, err, print_json, print_table, remark, say
 from eedsim.cli.display import show_dispatches
 from eedsim.errors import InputError
+from eedsim.results.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Summary = Mapping[str, Any]
 OutFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write a CSV that `eedsim evaluate --dispatch` reads.")
 ]
@@ -41,10 +41,10 @@ def pick(
 ) -> None:
     """Choose from a result's front. Default: the fuzzy compromise."""
     from eedsim.results import picking
-    from eedsim.results.result import open_result
+    from eedsim.results.record import read_record
 
     _check_writable(out)
-    result = open_result(folder)
+    result = read_record(folder)
     with _exiting_if_none_qualifies():
         rows = picking.pick(
             result,
@@ -78,11 +78,11 @@ def tradeoff(
     as_json: Annotated[bool, typer.Option("--json", help="Ask nothing, and print JSON.")] = False,
 ) -> None:
     """Solve for a trade-off, and steer it step by step (IBPVT)."""
-    from eedsim.results.result import open_result
+    from eedsim.results.record import read_record
     from eedsim.study import dialogue
 
     _check_writable(out)
-    result = open_result(folder)
+    result = read_record(folder)
     summary, asking = result.summary, answers is None and not as_json
     given = [answer for answer in (answers or "").split(",") if answer.strip()]
     remark("solving ...")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from eedsim.cli.console import print_table, say
+from eedsim.results.summary import Summary
 
 Row = Mapping[str, Any]
 
@@ -11,7 +12,7 @@ _TITLES = {"least_cost": "cheapest", "least_emission": "cleanest", "least_unreli
 _MOST_UNITS = 20
 
 
-def show_result(summary: Mapping[str, Any], location: str | None, given: list[Row] | None = None) -> None:
+def show_result(summary: Summary, location: str | None, given: list[Row] | None = None) -> None:
     """`given` are the rows of an evaluation, which are shown in place of the front's notable ones."""
     if infeasibility := summary["infeasibility"]:
         say(f"{summary['name']}: no feasible dispatch ({infeasibility['constraint']})", style="bold red")
@@ -28,7 +29,7 @@ def show_result(summary: Mapping[str, Any], location: str | None, given: list[Ro
         say(f"Files: {location} (report.html, front.csv)")
 
 
-def show_dispatches(summary: Mapping[str, Any], dispatches: Mapping[str, Row]) -> None:
+def show_dispatches(summary: Summary, dispatches: Mapping[str, Row]) -> None:
     """Rows of a front, side by side under their titles."""
     rows = [
         [label, unit, *(_number(row.get(column), form) for row in dispatches.values())] if label else []
@@ -39,14 +40,14 @@ def show_dispatches(summary: Mapping[str, Any], dispatches: Mapping[str, Row]) -
     print_table(["", "", *dispatches], rows, text_columns=2)
 
 
-def _notable(summary: Mapping[str, Any]) -> dict[str, Row]:
+def _notable(summary: Summary) -> dict[str, Row]:
     notable = summary["notable"]
     ends = [label for label in notable if label != "compromise"]
     order = [ends[0], "compromise", *ends[1:]] if len(ends) > 1 else ends
     return {_TITLES.get(label, label.replace("_", " ")): notable[label] for label in order}
 
 
-def _lines(summary: Mapping[str, Any], row: Row) -> Iterator[tuple[str, str, str, str]]:
+def _lines(summary: Summary, row: Row) -> Iterator[tuple[str, str, str, str]]:
     """The label, unit, column and format of each line."""
     objectives, stochastic = summary["settings"]["objectives"], summary["stochastic"]
     spread = f"mean + {objectives['sigmas']:g} {'sd' if objectives['spread'] == 'sd' else 'se'}"
@@ -77,7 +78,7 @@ def _number(value: float | None, form: str) -> str:
     return "-" if value is None or value != value else format(value, form)
 
 
-def _footnotes(summary: Mapping[str, Any]) -> Iterator[str]:
+def _footnotes(summary: Summary) -> Iterator[str]:
     yield from (f"Note: {note}" for note in summary["notes"])
     executor, audit = summary["executor"], summary["audit"]
     where = f"on {executor['workers']} Ray actors" if executor["name"] == "ray" else "inline"

@@ -9,7 +9,7 @@ from eedsim.cli.console import print_json, print_table, say
 from eedsim.errors import Faults, InputError
 
 if TYPE_CHECKING:
-    from eedsim.results.report.comparison import Comparison
+    from eedsim.report.comparison import Comparison
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace FILE even if this command did not write it.")]
 
@@ -23,12 +23,12 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result's HTML report again."""
-    from eedsim.results.report.destination import discreet_folder, folder_and_name, save_page
-    from eedsim.results.report.single import report_html
-    from eedsim.results.result import REPORT, open_result
+    from eedsim.report.destination import discreet_folder, folder_and_name, save_page
+    from eedsim.report.single import report_html
+    from eedsim.results.record import REPORT, read_record
 
     source = discreet_folder(result)
-    html = report_html(open_result(source))
+    html = report_html(read_record(source))
     folder, name = folder_and_name(out) if out else (source, REPORT)
     say(f"Wrote {save_page(html, 'report', folder, name, overwrite)}")
 
@@ -44,15 +44,15 @@ def compare(
     """Overlay results, and list how they differ."""
     if len(sources) < 2:
         raise InputError("compare: there is only one result. Name at least two, or use `eedsim report`.")
-    from eedsim.results.report.comparison import compare_results
-    from eedsim.results.report.destination import discreet_folder, folder_and_name, save_page
-    from eedsim.results.report.side_by_side import comparison_html
-    from eedsim.results.result import open_result
+    from eedsim.report.comparison import compare_results
+    from eedsim.report.destination import discreet_folder, folder_and_name, save_page
+    from eedsim.report.side_by_side import comparison_html
+    from eedsim.results.record import read_record
 
     faults, results = Faults(), []
     for source in sources:
         with faults.gathering():
-            results.append(open_result(discreet_folder(source)))
+            results.append(read_record(discreet_folder(source)))
     faults.raise_any()
     comparison = compare_results(results)
     written = save_page(comparison_html(comparison), "comparison", *folder_and_name(out), overwrite)
@@ -64,7 +64,7 @@ def compare(
 
 
 def _show(comparison: "Comparison") -> None:
-    from eedsim.results.report.side_by_side import cells, differences_table, standing, title
+    from eedsim.report.side_by_side import cells, differences_table, standing, title
 
     outcomes = [
         [title(outcome), *(f"{value} ({change})" if change else value for value, change in cells(outcome))]

@@ -71,8 +71,8 @@ def check(
 
 
 def _overview(source: str, assignments: list[str] | None) -> dict[str, Any]:
+    from eedsim.batches import is_batch, load_batch
     from eedsim.scenario.document import parse_assignments
-    from eedsim.study.batch import is_batch, load_batch
 
     if is_batch(source):
         batch = load_batch(source, parse_assignments(assignments or []))

@@ -12,9 +12,10 @@ from eedsim.cli import options
 from eedsim.cli.console import Exit, print_json, remark
 from eedsim.cli.display import show_result
 from eedsim.cli.progress import showing_progress
+from eedsim.results.summary import why_infeasible
 
 if TYPE_CHECKING:
-    from eedsim.results.result import Result
+    from eedsim.study.result import Result
 
 _MOST_ROWS_SHOWN = 5
 
@@ -101,7 +102,7 @@ def finish(result: "Result", as_json: bool) -> None:
         show_result(result.summary, folder, result.front.to_dict("records") if few else None)
     if result.summary["status"] == "infeasible" and not evaluated:
         if as_json:
-            remark(result.summary["infeasibility"]["message"])
+            remark(why_infeasible(result.summary))
         raise typer.Exit(Exit.INFEASIBLE)
 
 

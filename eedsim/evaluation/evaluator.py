@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from eedsim.formulation.problem import Problem
 from eedsim.grid.flows import Flows
 from eedsim.model.curves import Curves
 from eedsim.model.sampling import PAGE, SampleSet, draw_page
-from eedsim.scenario.problem import Problem
 
 QUANTITIES = ("cost", "emission", "loss", "security", "slack")
 

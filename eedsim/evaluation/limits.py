@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from eedsim.formulation.problem import Problem
 from eedsim.grid.flows import Bounds, Flows
-from eedsim.scenario.problem import Problem
 
 TOLERANCE = 1e-6  # in the quantity's own unit: a load flow is no more exact
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eedsim.formulation.problem import Problem
 from eedsim.model.fleet import Fleet
-from eedsim.scenario.problem import Problem
 
 _ROUNDS = 60
 _TOLERANCE_MW = 1e-8

@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from eedsim.evaluation import limits
 from eedsim.evaluation.sensitivity import Estimate
-from eedsim.scenario.problem import Problem
+from eedsim.formulation.problem import Problem
 
 _FAR = 1e3  # in sd: stands for a limit that does not exist
 _NEGLIGIBLE_RISK = 1e-5

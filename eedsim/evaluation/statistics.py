@@ -7,7 +7,7 @@ from scipy.special import betaincinv
 
 from eedsim.evaluation.evaluator import QUANTITIES
 from eedsim.evaluation.limits import excess_scales
-from eedsim.scenario.problem import Problem
+from eedsim.formulation.problem import Problem
 
 UNSOLVED = 1e6  # the violation of a dispatch whose nominal load flow fails: worse than any other
 

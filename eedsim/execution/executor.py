@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from eedsim.evaluation.chunks import Arrays
 from eedsim.evaluation.evaluator import Evaluator
-from eedsim.scenario.problem import Problem
+from eedsim.formulation.problem import Problem
 
 # A module-level function whose answer depends on its arguments alone, so it may run twice, anywhere.
 Task = Callable[[Evaluator, Any], Arrays]

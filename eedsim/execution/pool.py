@@ -24,7 +24,7 @@ from eedsim.evaluation.chunks import Arrays
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.execution.executor import Task
 from eedsim.execution.sharing import Claim, actor_name, claims, fair_size
-from eedsim.scenario.problem import Problem
+from eedsim.formulation.problem import Problem
 
 _CPU_PATIENCE_S = 30.0  # for a CPU that no other study holds, unless EEDSIM_CPU_WAIT_S says otherwise
 _START_PATIENCE_S = 300.0  # for an actor that has its CPU to start

@@ -11,8 +11,8 @@ import numpy as np
 from eedsim.evaluation.chunks import Arrays, cut, pool, tally
 from eedsim.evaluation.statistics import Statistics
 from eedsim.execution.executor import Executor, Task
+from eedsim.formulation.problem import Problem
 from eedsim.model.sampling import SampleSet
-from eedsim.scenario.problem import Problem
 
 _TASK_OVERHEAD_S = 1e-3
 _NOMINAL_FLOWS = 10  # a nominal case and its repair cost about as much as so many instances

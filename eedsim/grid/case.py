@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eedsim.grid.formats import Generator, Network
+from eedsim.grid.network import Generator, Network
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -44,7 +44,7 @@ def solve_base(case: Case, slack: int, share: np.ndarray, candidates: Iterable[n
 
 def choose_engine(base: PandapowerEngine, watch: Watch, wanted: str) -> tuple[Engine, PandapowerEngine, list[str]]:
     """The engine for the study, the one that audits it, and a note if the kernel had to stand down."""
-    from eedsim.grid.extract import batch_engine
+    from eedsim.grid.extract import kernel_engine
 
     start = base.net.res_bus[["vm_pu", "va_degree"]].copy()
     case = replace(base.case, network=replace(base.case.network, start=start))
@@ -53,7 +53,7 @@ def choose_engine(base: PandapowerEngine, watch: Watch, wanted: str) -> tuple[En
         return reference, reference, []
     if notes := obstacle(base):
         return reference, reference, notes
-    engine, p_mw = batch_engine(base, watch), base.outputs_mw()[None]
+    engine, p_mw = kernel_engine(base, watch), base.outputs_mw()[None]
     if disagreement(engine.solve(p_mw)[0], replace(reference).solve(p_mw)[0]) <= AGREEMENT:
         return engine, reference, []
     return reference, reference, [_FALLBACK.format("something that changes this network's base case")]

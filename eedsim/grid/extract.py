@@ -10,9 +10,9 @@ import numpy as np
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import GS, PD, QD
 
-from eedsim.grid.batch import BatchEngine
 from eedsim.grid.case import Case, is_reference, running
 from eedsim.grid.kernel.circuit import INDEX, Injections, Meters, build_circuit, elimination_order, interleaved
+from eedsim.grid.kernel.engine import KernelEngine
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.watch import SIDES, Branch, Watch
 
@@ -25,7 +25,7 @@ def node_of(net: "pandapowerNet") -> dict[int, int]:
     return dict(zip(net.bus.index, net._pd2ppc_lookups["bus"][net.bus.index], strict=True))
 
 
-def batch_engine(solved: PandapowerEngine, watch: Watch) -> BatchEngine:
+def kernel_engine(solved: PandapowerEngine, watch: Watch) -> KernelEngine:
     """`solved.net` must hold a nominal solution in which no bus has switched to PQ."""
     net = solved.net
     internal = net._ppc["internal"]
@@ -40,7 +40,7 @@ def batch_engine(solved: PandapowerEngine, watch: Watch) -> BatchEngine:
         internal["bus"][order, GS].real / internal["baseMVA"],
     )
     position = np.argsort(order).astype(INDEX)
-    return BatchEngine(circuit, _injections(solved, watch, position), _meters(net, watch, position))
+    return KernelEngine(circuit, _injections(solved, watch, position), _meters(net, watch, position))
 
 
 def _rows(net: "pandapowerNet", position: np.ndarray, buses: list[int]) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eedsim.grid.case import running
 from eedsim.grid.flows import Bounds
-from eedsim.grid.formats import Network
+from eedsim.grid.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd

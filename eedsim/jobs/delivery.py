@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 
+from eedsim.batches import night
 from eedsim.errors import InputError
-from eedsim.results.result import SUMMARY
+from eedsim.results.record import SUMMARY
 from eedsim.results.store import Folder
-from eedsim.study.batch import night
 from eedsim.study.workspace import CHECKPOINT, LOCK, locked, remove_result
 
 NOTICE = "FETCH-UNFINISHED.txt"

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from eedsim.batches import Batch, is_batch, load_batch
+from eedsim.batches.night import parse_date
 from eedsim.errors import InputError
 from eedsim.execution.launch import executor_name
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario
-from eedsim.study.batch import Batch, is_batch, load_batch
-from eedsim.study.batch.night import parse_date
 
 Work = Scenario | Batch | str | Path
 

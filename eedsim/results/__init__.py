@@ -1,1 +1,1 @@
-"""The result folder and its report."""
+"""The result folder, and choosing from its front."""

@@ -13,7 +13,8 @@ import pandas as pd
 from eedsim.clustering import representatives as cluster_representatives
 from eedsim.decision import fuzzy, rules
 from eedsim.errors import InputError, RunError
-from eedsim.results.result import Result, open_result
+from eedsim.results.record import Record, read_record
+from eedsim.results.summary import why_infeasible
 
 
 class NoDispatch(RunError):
@@ -21,7 +22,7 @@ class NoDispatch(RunError):
 
 
 def pick(
-    result: Result | str | Path,
+    result: Record | str | Path,
     *,
     weights: Sequence[float] | None = None,
     carbon_price: float | None = None,
@@ -36,7 +37,7 @@ def pick(
     alone gives the cheapest row, and a cap on cost alone the cleanest. All read the `_objective`
     columns. Raises RunError if no row qualifies.
     """
-    result = result if isinstance(result, Result) else open_result(result)
+    result = result if isinstance(result, Record) else read_record(result)
     caps = {name: cap for name, cap in (("emission", max_emission), ("cost", max_cost)) if cap is not None}
     request = _Request(weights, carbon_price, representatives, caps)
     if faults := list(request.faults(result)):
@@ -45,12 +46,12 @@ def pick(
     return rows.iloc[request.choose(rows, result.summary["objectives"])]
 
 
-def feasible_rows(result: Result) -> pd.DataFrame:
+def feasible_rows(result: Record) -> pd.DataFrame:
     label = result.location or result.summary["name"]
     if result.summary["status"] == "failed":
         raise RunError(f'{label}: this result failed its audit. Run again with system.engine = "pandapower".')
     if not result.front["feasible"].any():
-        raise NoDispatch(f"{label}: no dispatch is feasible. {result.summary['infeasibility']['message']}")
+        raise NoDispatch(f"{label}: no dispatch is feasible. {why_infeasible(result.summary)}")
     return result.front[result.front["feasible"]]
 
 
@@ -65,7 +66,7 @@ class _Request:
     representatives: int | None
     caps: dict[str, float]
 
-    def faults(self, result: Result) -> Iterator[str]:
+    def faults(self, result: Record) -> Iterator[str]:
         names, price, count = result.summary["objectives"], self.carbon_price, self.representatives
         if sum(rule is not None for rule in (self.weights, price, count)) > 1:
             yield "weights, carbon price and representatives are different rules. Give one of them."

@@ -1,1 +1,1 @@
-"""The scenario schema and its file readers, which produce the problem that a study solves."""
+"""The scenario schema, and turning a scenario into the problem that a study solves."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from eedsim.errors import InputError
+from eedsim.files.tables import UnitTable
 from eedsim.grid.case import is_reference
-from eedsim.grid.formats import Network
-from eedsim.scenario.tables import UnitTable
+from eedsim.grid.network import Network
 
 
 def claim_generators(table: UnitTable, generator_buses: Sequence[int], network_label: str) -> list[int]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from eedsim.limits import MAX_POPULATION
 from eedsim.scenario.schema import Search, Settings
+from eedsim.sizes import MAX_POPULATION
 
 _SWARM = {"inertia", "final_inertia", "cognitive", "social", "speed_limit"}
 

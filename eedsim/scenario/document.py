@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from eedsim.errors import Faults, InputError, suggestion
-from eedsim.limits import MAX_SCENARIO_BYTES
-from eedsim.scenario.tables import read_text
+from eedsim.files.text import read_text
+from eedsim.sizes import MAX_SCENARIO_BYTES
 
 Document = dict[str, Any]
 Model = TypeVar("Model", bound=BaseModel)

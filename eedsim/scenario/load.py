@@ -89,7 +89,7 @@ def _nearest_file(path: Path) -> str:
 
 def _portable_copy(name: str, document: Document, inputs: Mapping[str, Any]) -> dict[str, bytes]:
     """The scenario with its overrides applied, and its files beside it under fixed names."""
-    from eedsim.grid.formats import network_to_json
+    from eedsim.files.networks import network_to_json
 
     files, system = {}, dict(document["system"])
     for key, source in inputs.items():

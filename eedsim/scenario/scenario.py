@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from eedsim.errors import Faults, InputError
+from eedsim.formulation.problem import Problem
 from eedsim.grid.engines import choose_engine, solve_base
 from eedsim.grid.flows import Engine
 from eedsim.grid.formula import FormulaEngine
@@ -18,7 +19,6 @@ from eedsim.grid.watch import Watch
 from eedsim.model.distributions import Scatter
 from eedsim.scenario.coherence import misfits
 from eedsim.scenario.constraints import every_limit, idle_constraints, watch_for
-from eedsim.scenario.problem import Problem
 from eedsim.scenario.schema import Settings
 from eedsim.scenario.system import PowerSystem
 from eedsim.scenario.uncertainty import scatters

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from eedsim import limits
+from eedsim import sizes
 
 FORMAT = 1
 
@@ -73,7 +73,7 @@ class Uncertainty(Section):
     """What is drawn in each Monte Carlo instance. Without any source, the study is deterministic."""
 
     samples: int = Field(
-        default=100, ge=2, le=limits.MAX_SEARCH_SAMPLES, description="Instances per candidate in the search."
+        default=100, ge=2, le=sizes.MAX_SEARCH_SAMPLES, description="Instances per candidate in the search."
     )
     sampler: Literal["random", "lhs", "sobol"] = Field(
         default="random", description="For the search only. Validation always draws independently."
@@ -139,24 +139,22 @@ class Search(Section):
     population: int | None = Field(
         default=None,
         ge=2,
-        le=limits.MAX_POPULATION,
+        le=sizes.MAX_POPULATION,
         description="Candidates per generation; in `epsilon-constraint` and `weighted-sum`, for each point.",
     )
-    generations: int | None = Field(
-        default=None, ge=1, le=limits.MAX_GENERATIONS, description="The first one included."
-    )
+    generations: int | None = Field(default=None, ge=1, le=sizes.MAX_GENERATIONS, description="The first one included.")
     seed: int = Field(default=1, ge=0, lt=2**63, description="Decides every draw of the study.")
     refine: bool = Field(default=True, description="`false` gives the paper's plain method.")
     points: int | None = Field(
         default=None,
         ge=2,
-        le=limits.MAX_POPULATION,
+        le=sizes.MAX_POPULATION,
         description="Points on a refined front (default: `population`, or 50), and the most that a method offers.",
     )
     refine_samples: int | None = Field(
         default=None,
         ge=2,
-        le=limits.MAX_SEARCH_SAMPLES,
+        le=sizes.MAX_SEARCH_SAMPLES,
         description="Instances that steer the refine step. Default: 2048, or `validation.samples` if fewer.",
     )
     crossover: Probability | None = Field(default=None, description="`nsga2`, `nsga`: how likely two parents cross.")
@@ -176,12 +174,12 @@ class Search(Section):
         default=None, gt=0, le=1, description="Swarms: the longest move, as a share of each unit's range."
     )
     trust_steps: int | None = Field(
-        default=None, ge=0, le=limits.MAX_GENERATIONS, description="`tr-pso`: the most steps of a trust-region descent."
+        default=None, ge=0, le=sizes.MAX_GENERATIONS, description="`tr-pso`: the most steps of a trust-region descent."
     )
     reference_points: list[list[float]] | None = Field(
         default=None,
         min_length=1,
-        max_length=limits.MAX_POPULATION,
+        max_length=sizes.MAX_POPULATION,
         description="`tr-pso`: values to aim for, in the objectives' order and units, as in `[[605, 0.2]]`.",
     )
 
@@ -189,7 +187,7 @@ class Search(Section):
 class Validation(Section):
     """The fresh instances behind every reported statistic."""
 
-    samples: int = Field(default=10_000, ge=2, le=limits.MAX_VALIDATION_SAMPLES, description="Instances per dispatch.")
+    samples: int = Field(default=10_000, ge=2, le=sizes.MAX_VALIDATION_SAMPLES, description="Instances per dispatch.")
     confidence: float = Field(default=0.95, ge=0.5, lt=1, description="Of the one-sided lower bound on R.")
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 import tomli_w
 
 from eedsim.errors import InputError, suggestion
+from eedsim.files.networks import load_network
 from eedsim.grid.case import running, total_mw
-from eedsim.grid.formats import Generator, Network, load_network
+from eedsim.grid.network import Generator, Network
 from eedsim.scenario.claims import network_table
 from eedsim.scenario.document import read_document
 from eedsim.scenario.load import INPUTS

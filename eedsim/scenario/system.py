@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from eedsim.errors import Faults, InputError
+from eedsim.files.networks import load_network, outline_network
+from eedsim.files.tables import UnitTable, read_loss_matrix, read_units
 from eedsim.grid.case import Case, is_reference, running, total_mw, with_loads_scaled
-from eedsim.grid.formats import Network, load_network, outline_network
 from eedsim.grid.formula import LossFormula
+from eedsim.grid.network import Network
 from eedsim.model.fleet import Fleet
 from eedsim.scenario import units
 from eedsim.scenario.claims import claim_generators, network_table
 from eedsim.scenario.schema import Settings
-from eedsim.scenario.tables import UnitTable, read_loss_matrix, read_units
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from eedsim.errors import Faults, suggestion
-from eedsim.grid.formats import Generator
+from eedsim.files.tables import UnitTable
+from eedsim.grid.network import Generator
 from eedsim.model.curves import Curves
 from eedsim.model.ranges import Interval, Ranges, allowed_intervals
 from eedsim.scenario.schema import System
-from eedsim.scenario.tables import UnitTable
 
 COST_TERMS = ("cost_const", "cost_linear", "cost_quadratic", "cost_cubic")
 EMISSION_TERMS = ("emission_const", "emission_linear", "emission_quadratic")

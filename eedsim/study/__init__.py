@@ -1,1 +1,1 @@
-"""The four steps of a study, its checkpoints, and batches of studies."""
+"""The four steps of a study, its checkpoints, and the result that it leaves."""

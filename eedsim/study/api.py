@@ -15,13 +15,14 @@ from eedsim.errors import InputError, RunError
 from eedsim.execution.executor import Executor
 from eedsim.execution.launch import executor_name, open_executor
 from eedsim.execution.runner import Runner
-from eedsim.results.result import UNFINISHED, Result, open_result, write_result
+from eedsim.files.tables import read_dispatches
+from eedsim.results.record import UNFINISHED
 from eedsim.results.spreadsheet import csv_bytes
 from eedsim.results.store import Folder
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario, set_points_mw
-from eedsim.scenario.tables import read_dispatches
 from eedsim.study import summary
+from eedsim.study.result import Result, open_result, write_result
 from eedsim.study.steps import Progress, Study
 from eedsim.study.workspace import earlier_run, locked, make_room, unfinished
 
@@ -116,9 +117,9 @@ def conduct(
 
 
 def _audited(result: Result) -> Result:
-    if result.summary["status"] != "failed":
+    if (audit := result.summary["audit"]) is None or audit["passed"]:
         return result
-    difference = result.summary["audit"]["largest_difference"]
+    difference = audit["largest_difference"]
     finding = "on whether a load flow converges" if difference is None else f"by {difference:.3g}"
     raise RunError(
         f"The audit failed: pandapower and the batch engine differ {finding}, so do not use this result. "

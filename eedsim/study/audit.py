@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.grid.engines import AGREEMENT, disagreement
 from eedsim.model.sampling import SampleSet
+from eedsim.results.summary import Audit
 from eedsim.scenario.scenario import Scenario
 
 _INSTANCES = 4
 
 
-def audit(scenario: Scenario, p_mw: np.ndarray, sample: SampleSet) -> dict[str, Any] | None:
+def audit(scenario: Scenario, p_mw: np.ndarray, sample: SampleSet) -> Audit | None:
     """Compares outputs, losses and every watched quantity. None where there is no load flow to audit."""
     if scenario.auditor is None:
         return None

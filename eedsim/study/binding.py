@@ -5,7 +5,7 @@ import pandas as pd
 
 from eedsim.evaluation import limits
 from eedsim.evaluation.statistics import Statistics
-from eedsim.scenario.problem import Problem
+from eedsim.formulation.problem import Problem
 
 _RESTING = 1e-4  # of `limits.excess_scales`: 0.01 MW
 

@@ -1,15 +1,14 @@
 """Why no dispatch is feasible."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from eedsim.evaluation.statistics import lower_bound
+from eedsim.results.summary import Infeasibility
 from eedsim.scenario.scenario import Scenario
 
 
-def diagnose(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -> dict[str, Any]:
+def diagnose(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -> Infeasibility:
     """The constraint that stands in the way, the best value reached, what it needs, and that in words."""
     broken = limits[limits["broken_nominally"]]
     sound = front[front["cost"].notna() & ~front.index.isin(broken["dispatch"])]
@@ -30,7 +29,7 @@ def diagnose(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -> d
     }
 
 
-def _unreliable(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -> dict[str, Any]:
+def _unreliable(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -> Infeasibility:
     target, validation = scenario.problem.target, scenario.settings.validation
     row = front["reliability"].idxmax()
     best, lower, diverged = front.loc[row, ["reliability", "reliability_lower", "diverged"]]

@@ -16,11 +16,11 @@ from eedsim.errors import InputError, RunError, suggestion
 from eedsim.execution.launch import executor_name, open_executor
 from eedsim.execution.runner import Runner
 from eedsim.results.picking import feasible_rows, objectives_of
-from eedsim.results.result import Result, open_result
+from eedsim.results.record import Record, read_record
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario
-from eedsim.search.refine.goal import Aim
-from eedsim.search.refine.refiner import Refiner
+from eedsim.search.refiner import Refiner
+from eedsim.solvers.goal import Aim
 from eedsim.study import validation
 from eedsim.study.audit import audit
 
@@ -30,7 +30,7 @@ _STARTS = 3
 
 
 def tradeoff(
-    result: Result | str | Path,
+    result: Record | str | Path,
     answers: Iterable[str] | Ask = (),
     *,
     weight: float = 0.5,
@@ -45,7 +45,7 @@ def tradeoff(
     objective. Each step is a row, with the front's columns, `improved`, and for each objective its
     `_satisfaction` and the `_ideal` and `_nonideal` values between which the step was solved.
     """
-    result = result if isinstance(result, Result) else open_result(result)
+    result = result if isinstance(result, Record) else read_record(result)
     names = result.summary["objectives"]
     _check(names, weight)
     ask = answers if callable(answers) else _reading([names[objective_named(answer, names)] for answer in answers])
@@ -158,7 +158,7 @@ def _reading(answers: list[str]) -> Ask:
 
 @contextmanager
 def _opened(
-    result: Result, weight: float, executor: str | None, workers: int | None, address: str | None
+    result: Record, weight: float, executor: str | None, workers: int | None, address: str | None
 ) -> Iterator[Dialogue]:
     known, scenario = feasible_rows(result), _scenario_of(result)
     scenario.require_searchable()
@@ -169,7 +169,7 @@ def _opened(
         yield Dialogue(scenario, Runner(scenario.problem, opened), known, weight, refined)
 
 
-def _scenario_of(result: Result) -> Scenario:
+def _scenario_of(result: Record) -> Scenario:
     """From the result's own copy of its inputs, which must still be those that gave its front."""
     for name, digest in result.summary["inputs"].items():
         if hashlib.sha256(result.inputs.get(name, b"")).hexdigest() != digest:

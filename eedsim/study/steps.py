@@ -11,16 +11,18 @@ import pandas as pd
 
 from eedsim.execution.runner import Runner
 from eedsim.model.sampling import Purpose, SampleSet
-from eedsim.results.result import FORMAT, Result
+from eedsim.results.record import FORMAT
+from eedsim.results.summary import Heading, Summary
 from eedsim.scenario.scenario import Scenario
 from eedsim.search import methods
 from eedsim.search.landscape import Landscape
 from eedsim.search.population import Population
-from eedsim.search.refine.refiner import Refiner
+from eedsim.search.refiner import Refiner
 from eedsim.study import summary, validation
 from eedsim.study.audit import audit
 from eedsim.study.binding import limits_table
 from eedsim.study.diagnosis import diagnose
+from eedsim.study.result import Result
 
 Progress = Callable[[str, int, int, str], None]  # the step, how much of how much is done, and a remark
 
@@ -31,7 +33,7 @@ _POINTS = 50
 class Study:
     scenario: Scenario
     runner: Runner
-    heading: dict[str, Any]
+    heading: Heading
     progress: Progress
     _seconds: dict[str, float] = field(default_factory=dict)
     _load_flows: dict[str, int] = field(default_factory=dict)
@@ -71,7 +73,7 @@ class Study:
             audited = audit(scenario, statistics.p_mw[rows], sample)
             on_done(1, 1)
         feasible = int(front["feasible"].sum())
-        outcome = {
+        outcome: Summary = {
             "format": FORMAT,
             "status": "failed" if audited and not audited["passed"] else "complete" if feasible else "infeasible",
             **self.heading,

@@ -3,14 +3,14 @@
 import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
 
+from eedsim.results.summary import Description, Heading, Unit
 from eedsim.scenario.scenario import Scenario
 
 _PACKAGES = ("eedsim", "numpy", "scipy", "numba", "pandapower", "pymoo", "ray")
 
 
-def heading(scenario: Scenario, kind: str) -> dict[str, Any]:
+def heading(scenario: Scenario, kind: str) -> Heading:
     """What is known before the study starts."""
     return {
         "kind": kind,
@@ -22,7 +22,7 @@ def heading(scenario: Scenario, kind: str) -> dict[str, Any]:
     }
 
 
-def description(scenario: Scenario) -> dict[str, Any]:
+def description(scenario: Scenario) -> Description:
     """Enough to read the tables without loading the scenario."""
     problem, fleet = scenario.problem, scenario.problem.fleet
     columns = zip(fleet.names, fleet.p_min_mw.tolist(), fleet.p_max_mw.tolist(), fleet.share.tolist(), strict=True)
@@ -34,7 +34,7 @@ def description(scenario: Scenario) -> dict[str, Any]:
         "demand_mw": scenario.system.net_demand_mw,
         "emission_unit": scenario.settings.system.emission_unit,
         "slack": fleet.names[fleet.slack],
-        "units": [dict(zip(("name", "p_min_mw", "p_max_mw", "share"), unit, strict=True)) for unit in columns],
+        "units": [Unit(name=name, p_min_mw=low, p_max_mw=high, share=part) for name, low, high, part in columns],
         "notes": scenario.notes,
         "settings": scenario.settings.model_dump(exclude_none=True),
     }

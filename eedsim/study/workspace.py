@@ -1,14 +1,15 @@
 """Taking hold of a result folder: nothing in it is lost unasked, and two runs never share it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
 from eedsim.errors import InputError, RunError
-from eedsim.results.result import FORMAT, SUMMARY, UNFINISHED, read_summary, write_inputs, write_summary
+from eedsim.results.record import FORMAT, SUMMARY, UNFINISHED, read_summary, write_inputs, write_summary
 from eedsim.results.store import Folder
+from eedsim.results.summary import Heading, Mark
 from eedsim.study.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class FolderBusy(RunError):
     """Another process is writing this folder."""
 
 
-def earlier_run(folder: Folder, scenario: "Scenario", resume: bool, overwrite: bool) -> dict[str, Any] | None:
+def earlier_run(folder: Folder, scenario: "Scenario", resume: bool, overwrite: bool) -> Mark | None:
     """The summary of the run to go on with, if there is one. Raises InputError if the folder is not to be used."""
     if resume and overwrite:
         raise InputError("--resume keeps what --overwrite discards. Give one of the two.")
@@ -67,7 +68,7 @@ def locked(folder: Folder) -> Iterator[None]:
 
 
 @contextmanager
-def unfinished(folder: Folder, scenario: "Scenario", heading: Mapping[str, Any], fresh: bool) -> Iterator[Checkpoint]:
+def unfinished(folder: Folder, scenario: "Scenario", heading: Heading, fresh: bool) -> Iterator[Checkpoint]:
     """Keep a checkpoint in the folder until the block has ended well.
 
     The folder is marked unfinished, unless it holds a finished result. That stays whole until
@@ -91,7 +92,7 @@ def unfinished(folder: Folder, scenario: "Scenario", heading: Mapping[str, Any],
     folder.remove(CHECKPOINT)
 
 
-def make_room(folder: Folder, heading: Mapping[str, Any]) -> None:
+def make_room(folder: Folder, heading: Heading) -> None:
     """Mark the folder unfinished, and remove what another study left in it."""
     same_inputs = folder.has(SUMMARY) and read_summary(folder).get("inputs") == heading["inputs"]
     _mark(folder, heading)
@@ -105,10 +106,10 @@ def remove_result(folder: Folder, keep_inputs: bool = False) -> None:
             folder.remove(name)
 
 
-def _mark(folder: Folder, heading: Mapping[str, Any]) -> None:
+def _mark(folder: Folder, heading: Heading) -> None:
     write_summary({"format": FORMAT, "status": UNFINISHED, **heading}, folder)
 
 
-def _replacement(folder: Folder) -> dict[str, Any] | None:
+def _replacement(folder: Folder) -> Mark | None:
     """The summary of an overwriting run that did not get as far as `make_room`."""
     return read_summary(folder / CHECKPOINT) if (folder / CHECKPOINT).has(SUMMARY) else None

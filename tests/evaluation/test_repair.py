@@ -7,12 +7,12 @@ from support import scenario
 
 import eedsim
 from eedsim.evaluation.repair import repair
+from eedsim.formulation.problem import Problem
 from eedsim.grid.flows import Bounds
 from eedsim.grid.formula import FormulaEngine, LossFormula
 from eedsim.model.curves import Curves
 from eedsim.model.fleet import Fleet
 from eedsim.model.ranges import Ranges
-from eedsim.scenario.problem import Problem
 from eedsim.scenario.shipped import FOLDER
 
 

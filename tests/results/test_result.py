@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from eedsim import InputError, RunError, open_result
-from eedsim.results.result import TABLES, write_result
+from eedsim.results.record import TABLES
 from eedsim.results.store import Folder
+from eedsim.study.result import write_result
 
 
 @pytest.fixture

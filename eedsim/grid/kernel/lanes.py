@@ -5,9 +5,11 @@ on any processor, without our having to coax its loop vectoriser. No operation m
 instance's answer cannot depend on its neighbours.
 """
 
+import hashlib
 import math
 import operator
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,8 +23,19 @@ WIDTH = 16
 Lanes = Any  # a vector, or a float that stands for the same value in every lane
 
 # The kernel allocates nothing, so it needs no reference counts, and only its entry needs a wrapper.
-entry_point = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
+
+
+def entry_point(function: Callable[..., None]) -> Callable[..., None]:
+    """Compiled once, and cached for as long as no file of the kernel changes.
+
+    numba watches only the function's own file. It files the code under the function's name, so that
+    gets a digest of them all.
+    """
+    files = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
+    function.__qualname__ += "_" + hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 

@@ -1,0 +1,50 @@
+"""Studies that must run one after another, because each ramps from the one before."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from eedsim.batches.plan import Batch, Series
+from eedsim.batches.step import COMPLETE, Outcome, Step, recalled
+from eedsim.results.store import Folder
+
+STUDIES = "studies"
+
+
+@dataclass(eq=False)
+class Chain:
+    series: Series
+    hours: Sequence[int | None]
+    place: str
+    night: Folder
+    on_outcome: Callable[[Outcome], None]
+    outcomes: list[Outcome] = field(default_factory=list)
+
+    def due(self) -> Step | None:
+        """The next study that has to run, after taking in those that an earlier run has finished."""
+        while len(self.outcomes) < len(self.hours):
+            step = self._step(self.hours[len(self.outcomes)])
+            if (outcome := recalled(step, self.night)) is None:
+                return step
+            self.record(outcome)
+        return None
+
+    def record(self, outcome: Outcome) -> None:
+        self.outcomes.append(outcome)
+        self.on_outcome(outcome)
+
+    def _step(self, hour: int | None) -> Step:
+        """Through an hour without a dispatch the units hold their outputs, which no ramp limit forbids."""
+        place = self.place if hour is None else f"{self.place}/{hour:02d}"
+        last = next((outcome for outcome in reversed(self.outcomes) if outcome.status == COMPLETE), None)
+        if last is None:
+            return Step(self.series, hour, place, None, {})
+        previous_mw = {unit: last.dispatch[f"p_{unit}_mw"] for unit in self.series.ramps_mw}
+        return Step(self.series, hour, place, last.step.hour, previous_mw)
+
+
+def chains(batch: Batch, night: Folder, on_outcome: Callable[[Outcome], None]) -> Iterator[Chain]:
+    """In the order of the file. Without ramp limits, the hours of a profile are independent."""
+    folders = batch.folder_names
+    for series in batch.series:
+        for hours in [series.hours] if series.ramps_mw else [(hour,) for hour in series.hours]:
+            yield Chain(series, hours, f"{STUDIES}/{folders[series.name]}", night, on_outcome)

@@ -1,0 +1,176 @@
+"""Reading a batch file, and checking every scenario that it stands for."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eedsim.batches import sweep
+from eedsim.batches.plan import FILE_KEYS, Batch, Inputs, Series, demand_keys
+from eedsim.batches.schema import BatchFile, Choice, Entry
+from eedsim.batches.sweep import Keys
+from eedsim.errors import Faults, InputError, suggestion
+from eedsim.files.tables import Profile, read_profile
+from eedsim.scenario.document import Document, overridden, read_document, validate
+from eedsim.scenario.load import load_scenario
+from eedsim.scenario.shipped import locate, shipped_batches, shipped_scenarios
+from eedsim.sizes import MAX_STUDIES
+
+if TYPE_CHECKING:
+    from eedsim.scenario.scenario import Scenario
+
+_MINIMISES = {"cheapest": "cost", "cleanest": "emission"}
+
+
+@dataclass(frozen=True)
+class _Request:
+    """An entry whose files have been found, before its scenario is loaded at each point of its sweep."""
+
+    label: str
+    name: str
+    scenario: Path
+    folder: Path  # the batch file's
+    fixed: Keys
+    axes: dict[str, list[Any]]
+    profile: Profile | None
+    choose: Choice
+
+    @property
+    def studies(self) -> int:
+        return math.prod(map(len, self.axes.values())) * (len(self.profile.hours) if self.profile else 1)
+
+
+def is_batch(source: str | Path) -> bool:
+    """Whether a path or a shipped name is a batch. What cannot be read is not."""
+    try:
+        return "study" in read_document(locate(source, shipped_batches()))
+    except InputError:
+        return False
+
+
+def load_batch(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Batch:
+    """Read and check a batch file, or a shipped batch. Raises InputError with every fault found.
+
+    `overrides` sets dotted keys in every scenario, after the file's own `set`.
+    """
+    path = locate(source, shipped_scenarios() | shipped_batches())
+    document, faults = read_document(path), Faults()
+    if "system" in document and "study" not in document:
+        raise InputError(f"{source}: this is a scenario. Give it to `eedsim run`, or name it in a batch's [[study]].")
+    head = validate(BatchFile, document, str(source), faults)
+    requests = []
+    for number, table in enumerate(head.study, start=1):
+        with faults.gathering():
+            requests.append(_request(table, path.parent, overrides or {}, f"{source}, study {number}", faults))
+    if (studies := sum(request.studies for request in requests)) > MAX_STUDIES:
+        raise InputError(
+            *faults, f"{source}: its sweeps and hours make {studies:,} studies. Split it into {MAX_STUDIES:,} at most."
+        )
+    series = [one for request in requests for one in _expanded(request, faults)]
+    faults.extend(
+        f"{source}: {uses} studies are named '{name}'. Give each [[study]] a name of its own."
+        for name, uses in Counter(one.name for one in series).items()
+        if uses > 1
+    )
+    if faults:
+        raise InputError(*dict.fromkeys(faults))  # every point of a sweep repeats its scenario's faults
+    return Batch(head.name or path.stem, head.description, tuple(series))
+
+
+def _request(table: Document, folder: Path, overrides: Mapping[str, Any], label: str, faults: Faults) -> _Request:
+    own = Faults()  # `validate` may raise all that it is given
+    entry = validate(Entry, table, label, own)
+    faults.extend(own)
+    profile, axes = None, {}
+    with faults.gathering(), _within(f"{label}, profile"):
+        profile = read_profile(_beside(folder, entry.profile)) if entry.profile else None
+    with faults.gathering():
+        axes = sweep.axes(entry.sweep, label)
+    fixed = _as_overrides(sweep.dotted(entry.set), folder) | dict(overrides)
+    faults.extend(f"{label}, sweep.{key}: this key is also set. Remove one of the two." for key in axes if key in fixed)
+    if profile and profile.demand_mw and "system.demand_mw" in {*fixed, *axes}:
+        faults.append(f"{label}: the profile gives system.demand_mw. To scale it, use system.load_factor.")
+    with _within(f"{label}, scenario"):
+        scenario = _scenario_file(folder, entry.scenario)
+        name = entry.name or str(read_document(scenario).get("name") or scenario.stem)
+    return _Request(label, name, scenario, folder, fixed, axes, profile, entry.choose)
+
+
+def _scenario_file(folder: Path, written: str) -> Path:
+    """As `locate` does, but from the batch file's folder rather than the current one."""
+    own, shipped = _beside(folder, written), shipped_scenarios()
+    if written in shipped and not own.is_file():
+        return shipped[written]
+    if own.exists():
+        return locate(own)
+    remedy = "Paths are relative to the batch file." if own.suffix else suggestion(written, shipped)
+    raise InputError(f"{own}: there is no such file, and none of that name comes with eedsim. {remedy}")
+
+
+def _expanded(request: _Request, faults: Faults) -> Iterator[Series]:
+    for point in sweep.points(request.axes):
+        with faults.gathering(), _within(request.label):
+            yield _series(request, point)
+
+
+def _series(request: _Request, point: Keys) -> Series:
+    overrides = request.fixed | _as_overrides(point, request.folder)
+    scenario, inputs = _first_study(request, overrides)
+    scenario.require_searchable()
+    if (objective := _MINIMISES.get(request.choose)) and objective not in scenario.objectives:
+        raise InputError(f'choose = "{request.choose}" needs "{objective}" in objectives.minimize. Add it there.')
+    return Series(
+        name=sweep.point_name(request.name, point, request.axes),
+        inputs=inputs,
+        swept={key: Path(value).name if key in FILE_KEYS else value for key, value in point.items()},
+        profile=request.profile,
+        choose=request.choose,
+        stochastic=bool(scenario.sources),
+        ramps_mw=_ramps_mw(scenario),
+    )
+
+
+def _first_study(request: _Request, overrides: Keys) -> tuple["Scenario", Inputs]:
+    """The scenario at its first hour, because its own demand may be absent or out of the units' reach."""
+    system = overridden(read_document(request.scenario), overrides).get("system")
+    factor = system.get("load_factor", 1.0) if isinstance(system, dict) else None
+    if request.profile is None or not isinstance(factor, int | float):  # the schema will explain the latter
+        scenario = load_scenario(request.scenario, overrides)
+        return scenario, Inputs(scenario.files)
+    first_hour = {"system.load_factor": factor} | demand_keys(request.profile, request.profile.hours[0], factor)
+    scenario = load_scenario(request.scenario, overrides | first_hour)
+    return scenario, Inputs(scenario.files).with_keys({"system.load_factor": factor})
+
+
+def _ramps_mw(scenario: "Scenario") -> dict[str, tuple[float, float]]:
+    from eedsim.scenario.units import column
+
+    table = scenario.system.table
+    down, up = (column(table, name, math.inf).tolist() for name in ("ramp_down_mw", "ramp_up_mw"))
+    ramps = dict(zip(table.names, zip(down, up, strict=True), strict=True))
+    return {name: limits for name, limits in ramps.items() if min(limits) < math.inf}
+
+
+def _as_overrides(keys: Keys, folder: Path) -> Keys:
+    def meant(key: str, value: Any) -> Any:
+        if value == "":
+            return None
+        is_path = key in FILE_KEYS and isinstance(value, str) and not value.startswith("pandapower:")
+        return _beside(folder, value).absolute() if is_path else value
+
+    return {key: meant(key, value) for key, value in keys.items()}
+
+
+def _beside(folder: Path, written: str) -> Path:
+    return folder / Path(written.replace("\\", "/")).expanduser()
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{place}: {fault}" for fault in error.faults)) from None

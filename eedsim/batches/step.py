@@ -1,0 +1,131 @@
+"""One study of a batch: running it, or recalling it from its folder."""
+
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from eedsim.batches.plan import Inputs, Series, Unmeetable
+from eedsim.errors import InputError, RunError
+from eedsim.execution.executor import Executor, InlineExecutor
+from eedsim.results.record import SUMMARY, UNFINISHED, read_summary, write_inputs
+from eedsim.results.store import Folder
+from eedsim.results.summary import why_infeasible
+from eedsim.study.api import conduct
+from eedsim.study.result import Result, open_result, write_result
+from eedsim.study.summary import heading
+from eedsim.study.workspace import CHECKPOINT, make_room, remove_result
+
+COMPLETE, INFEASIBLE, FAILED = "complete", "infeasible", "failed"
+
+_NOTABLE = {"compromise": "compromise", "cheapest": "least_cost", "cleanest": "least_emission"}
+_REASON = "infeasible.txt"  # stands in for the result of an hour that could not even be searched
+
+
+@dataclass(frozen=True)
+class Step:
+    series: Series
+    hour: int | None
+    place: str  # its folder, from the night's
+    ramps_from: int | None  # an earlier hour
+    previous_mw: Mapping[str, float]  # that hour's outputs
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.series.inputs_at(self.hour, self.previous_mw)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    step: Step
+    status: str
+    message: str = ""
+    summary: Mapping[str, Any] = field(default_factory=dict)  # empty where there is no result
+    reused: bool = False
+
+    @property
+    def dispatch(self) -> Mapping[str, Any]:
+        """The chosen row of the front. Empty unless the study is complete."""
+        return self.summary["notable"][_NOTABLE[self.step.series.choose]] if self.status == COMPLETE else {}
+
+
+def recalled(step: Step, night: Folder) -> Outcome | None:
+    """What an earlier run found for the very same inputs. A failure is no finding: it is tried again."""
+    folder = night / step.place
+    if not _holds(folder, step.inputs):
+        return None
+    if folder.has(_REASON):
+        return Outcome(step, INFEASIBLE, folder.read(_REASON).decode(), reused=True)
+    with suppress(InputError):  # unfinished or damaged
+        if (result := open_result(folder)).summary["status"] != FAILED:
+            return replace(_outcome(step, result), reused=True)
+    return None
+
+
+def run_here(step: Step, night: Folder, executor: Executor) -> Outcome:
+    """As `eedsim run --resume` does, with a checkpoint."""
+
+    def work() -> Result:
+        folder = night / step.place
+        if not _resumable(folder, step.inputs):
+            _clear(folder)
+        scenario = step.inputs.load()
+        if not folder.has(SUMMARY):
+            make_room(folder, heading(scenario, "run"))  # or files of the user's would pass for a wrong folder
+        return conduct(scenario, folder, nullcontext(executor), resume=True)
+
+    return _attempted(step, night, work)
+
+
+def run_apart(inputs: Inputs) -> Result:
+    """On a node that may not see the output folder. `keep` takes the answer."""
+    return conduct(inputs.load(), None, nullcontext(InlineExecutor()))
+
+
+def keep(step: Step, night: Folder, answer: Callable[[], Result]) -> Outcome:
+    def work() -> Result:
+        _clear(night / step.place)
+        return write_result(answer(), night / step.place)
+
+    return _attempted(step, night, work)
+
+
+def _attempted(step: Step, night: Folder, work: Callable[[], Result]) -> Outcome:
+    try:
+        return _finding(step, night / step.place, work)
+    except (InputError, RunError) as error:
+        return Outcome(step, FAILED, str(error))
+    except Exception as error:  # not even a fault in eedsim may cost the other studies their night
+        return Outcome(step, FAILED, f"{type(error).__name__}: {error}")
+
+
+def _finding(step: Step, folder: Folder, work: Callable[[], Result]) -> Outcome:
+    try:
+        return _outcome(step, work())
+    except Unmeetable as error:
+        write_inputs(step.inputs.files, folder)
+        folder.write(_REASON, str(error).encode())
+        return Outcome(step, INFEASIBLE, str(error))
+
+
+def _outcome(step: Step, result: Result) -> Outcome:
+    summary = result.summary
+    return Outcome(step, summary["status"], why_infeasible(summary), summary)
+
+
+def _clear(folder: Folder) -> None:
+    """The verdicts go first, so that what is left never passes for finished. The user's own files stay."""
+    for name in (SUMMARY, _REASON, CHECKPOINT):
+        folder.remove(name)
+    remove_result(folder)
+
+
+def _holds(folder: Folder, inputs: Inputs) -> bool:
+    stored = folder / "inputs"
+    return all(stored.has(name) and stored.read(name) == content for name, content in inputs.files.items())
+
+
+def _resumable(folder: Folder, inputs: Inputs) -> bool:
+    with suppress(InputError):
+        return _holds(folder, inputs) and read_summary(folder)["status"] == UNFINISHED
+    return False

@@ -1,0 +1,1 @@
+"""Tables and networks as people save them, and networks written back."""

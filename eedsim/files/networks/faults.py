@@ -1,0 +1,45 @@
+"""The size checks and the wording that all readers share."""
+
+from collections.abc import Iterable, Sequence
+
+from eedsim.errors import InputError
+from eedsim.sizes import MAX_BUSES, MAX_UNITS
+
+MAX_LISTED = 10
+
+
+def abridged(faults: Sequence[str]) -> list[str]:
+    """Faults of one kind, cut short so that a column of them cannot bury the other kinds."""
+    if len(faults) <= MAX_LISTED:
+        return list(faults)
+    return [*faults[:MAX_LISTED], f"… and {len(faults) - MAX_LISTED:,} more like these."]
+
+
+def raise_any(faults: Iterable[str]) -> None:
+    if found := list(faults):
+        raise InputError(*found)
+
+
+def listing(items: Iterable[object]) -> str:
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - MAX_LISTED:,} more" if len(names) > MAX_LISTED else ""
+    return ", ".join(names[:MAX_LISTED]) + rest
+
+
+def excerpt(text: str) -> str:
+    """A piece of a file, fit to be quoted on one line of a terminal."""
+    printable = "".join(letter if letter.isprintable() else "?" for letter in " ".join(text[:200].split()))
+    return printable if len(printable) <= 60 else printable[:59] + "…"
+
+
+def cut_off_note(buses: Iterable[int], load_mw: float, generators: Sequence[str]) -> str:
+    stranded = f" and generators {listing(generators)}" if generators else ""
+    return f"Buses cut off from the slack are left out, with {load_mw:g} MW of load{stranded}: {listing(buses)}."
+
+
+def check_size(label: str, *, buses: int = 0, generators: int = 0) -> None:
+    raise_any(
+        f"{label}: {count:,} {what} are more than the limit of {limit:,}. Reduce the network."
+        for what, count, limit in (("buses", buses, MAX_BUSES), ("running generators", generators, MAX_UNITS))
+        if count > limit
+    )

@@ -1,0 +1,211 @@
+"""A MATPOWER case as tables with named columns, and the checks that make it safe to build."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eedsim.errors import InputError
+from eedsim.files.networks.faults import abridged, check_size, raise_any
+from eedsim.sizes import MAX_BUS_NUMBER
+
+Fields = dict[str, np.ndarray]  # as a file holds them: (rows, columns) each
+
+PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
+
+# The leading columns, named as in the header comments of MATPOWER's case files. Later ones are not used.
+COLUMNS = {
+    "bus": ["bus_i", "type", "Pd", "Qd", "Gs", "Bs", "area", "Vm", "Va", "baseKV", "zone", "Vmax", "Vmin"],
+    "gen": ["bus", "Pg", "Qg", "Qmax", "Qmin", "Vg", "mBase", "status", "Pmax", "Pmin"],
+    "branch": ["fbus", "tbus", "r", "x", "b", "rateA", "rateB", "rateC", "ratio", "angle", "status"],
+    "gencost": ["model", "startup", "shutdown", "n"],
+}
+REQUIRED = ("baseMVA", "bus", "gen", "branch")
+DC_FIELDS = ("dcline", "busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch")
+FIELDS = (*REQUIRED, "gencost", *DC_FIELDS)
+
+
+@dataclass(frozen=True)
+class Cost:
+    polynomial: tuple[float, ...] = ()  # the constant first
+    points: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Case:
+    """`bus` is indexed by bus number; `gen`, `branch` and `costs` by row, counted from 1."""
+
+    label: str
+    base_mva: float
+    bus: pd.DataFrame
+    gen: pd.DataFrame
+    branch: pd.DataFrame
+    costs: dict[int, Cost]  # of running generators
+    notes: tuple[str, ...]
+
+
+def checked_case(fields: Fields, label: str) -> Case:
+    raise_any(_shape_faults(fields, label))
+    bus, gen, branch = (_table(fields, name) for name in ("bus", "gen", "branch"))
+    check_size(label, buses=len(bus), generators=int((gen.status > 0).sum()))
+    costs, cost_faults = _costs(fields, gen, label)
+    raise_any(
+        [
+            *_bus_faults(bus, label),
+            *_gen_faults(gen, bus, label),
+            *_branch_faults(branch, bus, label),
+            *abridged(cost_faults),
+        ]
+    )
+    return Case(
+        label=label,
+        base_mva=fields["baseMVA"].item(),
+        bus=bus.astype({"bus_i": int, "type": int}).set_index("bus_i").rename_axis(None),
+        gen=gen.astype({"bus": int}),
+        branch=branch.astype({"fbus": int, "tbus": int}),
+        costs=costs,
+        notes=tuple(_unused_data(fields)),
+    )
+
+
+def _table(fields: Fields, name: str) -> pd.DataFrame:
+    columns = COLUMNS[name]
+    values = fields[name][:, : len(columns)].reshape(-1, len(columns))
+    return pd.DataFrame(values, columns=columns, index=range(1, len(values) + 1))
+
+
+def _shape_faults(fields: Fields, label: str) -> Iterator[str]:
+    if missing := [name for name in REQUIRED if name not in fields]:
+        yield (
+            f"{label}: {', '.join(missing)} not found. "
+            "A MATPOWER case defines mpc.baseMVA, mpc.bus, mpc.gen and mpc.branch."
+        )
+    if (base := fields.get("baseMVA")) is not None and not (base.size == 1 and 0 < base.item() < np.inf):
+        yield f"{label}: baseMVA must be one positive number, such as 100."
+    for name, columns in COLUMNS.items():
+        if name not in fields:
+            continue
+        rows, width = fields[name].shape
+        if rows == 0 and name in ("bus", "gen"):
+            yield f"{label}: the {name} table is empty. Give it at least one row."
+        elif rows and width < len(columns):
+            yield (
+                f"{label}: the {name} table has {width} columns. "
+                f"It needs at least these {len(columns)}: {' '.join(columns)}."
+            )
+
+
+def _row_faults(place: str, table: pd.DataFrame, wrong: pd.Series, message: str) -> list[str]:
+    """`message`, filled in from each row that is `wrong`."""
+    rows = table[wrong].to_dict("index")
+    return abridged([f"{place} row {number}: {message.format(**row)}" for number, row in rows.items()])
+
+
+def _non_finite(place: str, table: pd.DataFrame, *columns: str) -> Iterator[str]:
+    for column in columns:
+        message = f"{column} is {{{column}}}. Give a finite number."
+        yield from _row_faults(place, table, ~np.isfinite(table[column]), message)
+
+
+def _unknown_buses(place: str, table: pd.DataFrame, bus: pd.DataFrame, *columns: str) -> Iterator[str]:
+    for column in columns:
+        message = f"{column} {{{column}:.10g}} is not in the bus table. Add that bus, or correct the number."
+        yield from _row_faults(place, table, ~table[column].isin(bus.bus_i), message)
+
+
+def _bus_faults(bus: pd.DataFrame, label: str) -> Iterator[str]:
+    place = f"{label}, bus"
+    yield from _row_faults(
+        place,
+        bus,
+        ~bus.bus_i.between(0, MAX_BUS_NUMBER) | (bus.bus_i != bus.bus_i.round()),
+        f"bus number {{bus_i:.10g}} is not a whole number from 0 to {MAX_BUS_NUMBER:,}. Renumber the bus.",
+    )
+    yield from _row_faults(
+        place, bus, bus.bus_i.duplicated(), "bus number {bus_i:.10g} is used twice. Renumber or remove one."
+    )
+    yield from _row_faults(
+        place,
+        bus,
+        ~bus.type.isin([PQ, PV, REFERENCE, ISOLATED]),
+        "type {type:g} is unknown. Use 1 (PQ), 2 (PV), 3 (reference) or 4 (isolated).",
+    )
+    yield from _non_finite(place, bus[bus.type != ISOLATED], "Pd", "Qd", "Gs", "Bs", "Vm", "Va")
+
+
+def _gen_faults(gen: pd.DataFrame, bus: pd.DataFrame, label: str) -> Iterator[str]:
+    place, running = f"{label}, gen", gen[gen.status > 0]
+    yield from _unknown_buses(place, gen, bus, "bus")
+    yield from _non_finite(place, gen, "status")
+    yield from _non_finite(place, running, "Pg", "Qg", "Vg")
+    holds_voltage = running.bus.isin(bus.bus_i[bus.type.isin([PV, REFERENCE])])
+    yield from _row_faults(
+        place, running, holds_voltage & (running.Vg <= 0), "Vg is {Vg:g}. Give the set point in per unit."
+    )
+
+
+def _branch_faults(branch: pd.DataFrame, bus: pd.DataFrame, label: str) -> Iterator[str]:
+    place, closed = f"{label}, branch", branch[branch.status == 1]
+    yield from _unknown_buses(place, branch, bus, "fbus", "tbus")
+    yield from _row_faults(
+        place, branch, ~branch.status.isin([0, 1]), "status is {status:g}. Use 1 (in service) or 0 (out)."
+    )
+    yield from _non_finite(place, closed, "r", "x", "b", "ratio", "angle")
+    for wrong, message in (
+        (
+            (closed.r == 0) & (closed.x == 0),
+            "r and x are both 0. Give a small reactance, or merge the buses.",
+        ),
+        (closed.fbus == closed.tbus, "both ends are at bus {fbus:.10g}. Correct one, or remove the branch."),
+        (closed.ratio < 0, "ratio is {ratio:g}. Give a positive ratio, or 0 for a line."),
+        (~(closed.rateA >= 0), "rateA is {rateA:g}. Give the rating in MVA, or 0 for none."),
+    ):
+        yield from _row_faults(place, closed, wrong, message)
+
+
+def _costs(fields: Fields, gen: pd.DataFrame, label: str) -> tuple[dict[int, Cost], list[str]]:
+    gencost = fields.get("gencost", np.empty((0, 0)))
+    if len(gencost) == 0:
+        return {}, []
+    if len(gencost) not in (len(gen), 2 * len(gen)):
+        return {}, [
+            f"{label}: gencost has {len(gencost)} rows for {len(gen)} generators. "
+            "Give one row for each, those out of service too."
+        ]
+    costs, faults = {}, []
+    for row in gen.index[gen.status > 0]:
+        try:
+            costs[row] = _cost(gencost[row - 1].tolist())
+        except InputError as error:
+            faults.append(f"{label}, gencost row {row}: {error}")
+    return costs, faults
+
+
+def _cost(row: list[float]) -> Cost:
+    model, _startup, _shutdown, n, *values = row
+    if model not in (PIECEWISE_LINEAR, POLYNOMIAL):
+        raise InputError(f"model {model:g} is unknown. Use 1 (piecewise linear) or 2 (polynomial).")
+    needed = n if model == POLYNOMIAL else 2 * n
+    if not (n.is_integer() and 0 <= needed <= len(values)):
+        raise InputError(f"n is {n:g}, but {len(values)} values follow it. Correct n, or add the values.")
+    values = values[: int(needed)]
+    if not np.isfinite(values).all():
+        raise InputError("a value is NaN or Inf. Give finite numbers.")
+    if model == POLYNOMIAL:
+        return Cost(polynomial=tuple(reversed(values)) or (0.0,))
+    p_mw, cost = values[::2], values[1::2]
+    if n < 2 or (np.diff(p_mw) <= 0).any():
+        raise InputError("the points do not make a curve. Give two or more, in order of rising MW.")
+    return Cost(points=tuple(zip(p_mw, cost, strict=True)))
+
+
+def _unused_data(fields: Fields) -> Iterator[str]:
+    if tables := [name for name in DC_FIELDS if len(fields.get(name, ()))]:
+        yield (
+            f"DC links ({', '.join(tables)}) carry no power, as in MATPOWER's runpf. "
+            "To include one, add its transfer to Pd at both ends."
+        )
+    if len(fields.get("gencost", ())) == 2 * len(fields["gen"]):
+        yield "The costs of reactive power (the second half of gencost) are not used."

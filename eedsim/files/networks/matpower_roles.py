@@ -1,0 +1,82 @@
+"""Which parts of a MATPOWER case take part in its load flow, and as what."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from eedsim.errors import InputError
+from eedsim.files.networks.faults import cut_off_note, listing
+from eedsim.files.networks.matpower_case import ISOLATED, PQ, PV, REFERENCE, Case
+
+
+@dataclass(frozen=True)
+class Roles:
+    live_bus: pd.Series  # whether each bus has a path to a reference bus
+    live_branch: pd.Series
+    gen: pd.DataFrame  # the live rows, with their pandapower `table` and their bus's `Vg`
+    notes: tuple[str, ...]
+
+
+def assign_roles(case: Case) -> Roles:
+    usable = case.bus.index[case.bus.type != ISOLATED]
+    running = case.gen[(case.gen.status > 0) & case.gen.bus.isin(usable)]
+    closed = (case.branch.status == 1) & case.branch.fbus.isin(usable) & case.branch.tbus.isin(usable)
+    references = _reference_buses(case, running)
+    live_bus = _connected_to(references, case.bus.index, case.branch[closed])
+    live = case.bus.index[live_bus]
+    gen = running[running.bus.isin(live)]
+    gen = gen.assign(table=_tables(gen, case.bus, references))
+    return Roles(
+        live_bus=live_bus,
+        live_branch=closed & case.branch.fbus.isin(live),
+        gen=gen.assign(Vg=gen.groupby("bus").Vg.transform("last")),
+        notes=(*_reference_notes(case, references), *_dead_bus_notes(case, live_bus), *_voltage_notes(gen)),
+    )
+
+
+def _reference_buses(case: Case, running: pd.DataFrame) -> pd.Index:
+    """As in MATPOWER, a bus without a running generator is a PQ bus, whatever its type says."""
+    types = case.bus.type[case.bus.index.isin(running.bus)]
+    if (types == REFERENCE).any():
+        return types.index[types == REFERENCE]
+    if (types == PV).any():
+        return types.index[types == PV][:1]
+    raise InputError(
+        f"{case.label}: no generator can balance the network. Give type 3 to a bus whose generator is in service."
+    )
+
+
+def _connected_to(references: pd.Index, buses: pd.Index, branch: pd.DataFrame) -> pd.Series:
+    ends = buses.get_indexer(branch.fbus), buses.get_indexer(branch.tbus)
+    graph = coo_array((np.ones(len(branch)), ends), shape=(len(buses), len(buses)))
+    island = pd.Series(connected_components(graph, directed=False)[1], index=buses)
+    return island.isin(island[references])
+
+
+def _tables(gen: pd.DataFrame, bus: pd.DataFrame, references: pd.Index) -> np.ndarray:
+    is_slack = gen.bus.isin(references) & ~gen.bus.duplicated()
+    return np.select([is_slack, gen.bus.map(bus.type) == PQ], ["ext_grid", "sgen"], default="gen")
+
+
+def _reference_notes(case: Case, references: pd.Index) -> Iterator[str]:
+    declared = case.bus.index[case.bus.type == REFERENCE]
+    if len(idle := declared.difference(references)):
+        yield f"Reference buses without a running generator are PQ buses: {listing(idle)}."
+    if references[0] not in declared:
+        yield f"Bus {references[0]}, the first PV bus, is the reference, as in MATPOWER."
+
+
+def _dead_bus_notes(case: Case, live_bus: pd.Series) -> Iterator[str]:
+    if len(dead := case.bus[~live_bus]):
+        stranded = case.gen.index[(case.gen.status > 0) & case.gen.bus.isin(dead.index)]
+        yield cut_off_note(dead.index, dead.Pd.sum(), [f"G{row}" for row in stranded])
+
+
+def _voltage_notes(gen: pd.DataFrame) -> Iterator[str]:
+    set_points = gen[gen.table != "sgen"].groupby("bus").Vg.nunique()
+    if len(buses := set_points.index[set_points > 1]):
+        yield f"Generators differ in Vg, and the last one's holds as in MATPOWER, at bus {listing(buses)}."

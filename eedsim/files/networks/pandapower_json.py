@@ -1,0 +1,38 @@
+"""pandapower nets to and from JSON, always through the screen."""
+
+import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from eedsim.errors import InputError
+from eedsim.files.networks.json_screen import UNUSED_TABLES, screen
+from eedsim.files.networks.pandapower_net import CONTROLLERS_NOTE, describe_net
+from eedsim.grid.network import Network
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+
+def read_json(text: str, label: str) -> Network:
+    screened = screen(text, label)
+    import pandapower
+
+    try:
+        net = pandapower.from_json_string(screened.text, convert=True, drop_invalid_geodata=True)
+    except Exception as error:  # its reader checks nothing, so a damaged table can raise anything
+        raise InputError(
+            f"{label}: pandapower {pandapower.__version__} cannot read this net ({error}). "
+            "Save it again with pandapower.to_json."
+        ) from error
+    network = describe_net(net, label)
+    return replace(network, notes=(*network.notes, CONTROLLERS_NOTE)) if screened.had_controllers else network
+
+
+def write_json(net: "pandapowerNet", label: str) -> str:
+    import pandapower
+
+    # Controllers may be of the user's own classes, which the screen would refuse.
+    data = copy.copy(net)
+    for table in UNUSED_TABLES:
+        data.pop(table, None)
+    return screen(pandapower.to_json(data), label).text

@@ -1,0 +1,105 @@
+"""From whatever the user names as a network to the reader for it."""
+
+import copy
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eedsim.errors import InputError
+from eedsim.files.networks.bundled import PREFIX, bundled_net
+from eedsim.files.networks.matlab_binary import read_mat
+from eedsim.files.networks.matlab_text import read_m
+from eedsim.files.networks.matpower_case import Case, checked_case
+from eedsim.files.networks.matpower_roles import assign_roles
+from eedsim.files.networks.pandapower_json import read_json, write_json
+from eedsim.files.networks.pandapower_net import describe_net
+from eedsim.files.networks.quiet import quiet
+from eedsim.files.text import decode_leniently
+from eedsim.grid.network import Network, Outline
+from eedsim.sizes import MAX_NETWORK_BYTES
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+IN_MEMORY = "the network in memory"
+SUFFIXES = (".m", ".mat", ".json")
+PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
+PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp0\n", b"ccopy_reg\n")
+CHOICES = f'Use a MATPOWER .m or .mat file, a pandapower .json file, or a name such as "{PREFIX}case118".'
+
+
+def load_network(source: "Path | str | pandapowerNet") -> Network:
+    """Read a file, build "pandapower:NAME", or copy a net in memory. Raises InputError."""
+    with quiet():
+        if isinstance(source, str) and source.startswith(PREFIX):
+            return describe_net(bundled_net(source.removeprefix(PREFIX).strip()), source)
+        if isinstance(source, str | Path):
+            return _load_file(Path(source))
+        return describe_net(_copy_of(source), IN_MEMORY)
+
+
+def outline_network(source: object) -> Outline | None:
+    """What a MATPOWER file shows without the seconds that pandapower takes. None for any other source."""
+    if not isinstance(source, Path) or source.suffix.lower() not in (".m", ".mat"):
+        return None
+    case = _matpower_case(source, _vetted(source))
+    roles = assign_roles(case)
+    return Outline(case.label, tuple(map(int, roles.gen.bus)), float(case.bus.Pd[roles.live_bus].sum()))
+
+
+def network_to_json(net: "pandapowerNet") -> str:
+    """The text of a .json file from which `load_network` reads the same network."""
+    with quiet():
+        return write_json(net, IN_MEMORY)
+
+
+def _copy_of(net: object) -> "pandapowerNet":
+    from pandapower import pandapowerNet
+
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"network: a {type(net).__name__} is not a pandapower net. {CHOICES}")
+    return copy.deepcopy(net)
+
+
+def _load_file(path: Path) -> Network:
+    data = _vetted(path)
+    if path.suffix.lower() == ".json":
+        return read_json(decode_leniently(data), path.name)
+    case = _matpower_case(path, data)
+    roles = assign_roles(case)
+    from eedsim.files.networks.matpower_net import build_network  # imports pandapower
+
+    return build_network(case, roles)
+
+
+def _matpower_case(path: Path, data: bytes) -> Case:
+    binary = path.suffix.lower() == ".mat"
+    return checked_case(read_mat(data, path.name) if binary else read_m(decode_leniently(data), path.name), path.name)
+
+
+def _vetted(path: Path) -> bytes:
+    label, suffix = path.name, path.suffix.lower()
+    data = _read(path)
+    if suffix in PICKLE_SUFFIXES or data.startswith(PICKLE_STARTS):
+        raise InputError(
+            f"{label}: this is a pickle, and opening one can run any code. If you trust it, convert it "
+            "with pandapower.to_json(pandapower.from_pickle(...), 'network.json')."
+        )
+    if suffix not in SUFFIXES:
+        raise InputError(f"{label}: eedsim does not read this kind of network file. {CHOICES}")
+    if not data.strip():
+        raise InputError(f"{label}: the file is empty. Save or copy it again.")
+    return data
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}. {CHOICES}")
+        if (size := path.stat().st_size) > MAX_NETWORK_BYTES:
+            raise InputError(
+                f"{path.name}: {size / 1e6:,.1f} MB is over the limit of {MAX_NETWORK_BYTES / 1e6:g} MB. "
+                "Save the network without results and time series, or reduce it."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from error

@@ -1,0 +1,48 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+
+from eedsim.errors import InputError
+from eedsim.files.tables.sheet import Sheet, filled_rows
+from eedsim.sizes import MAX_COLUMNS
+
+# The comma comes last, so that a file of one column keeps its decimal commas.
+_SEPARATORS = (";", "\t", ",")
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+
+
+def separators(text: str) -> tuple[str, ...]:
+    """Those worth trying, in order of preference. Excel's `sep=;` line settles the matter."""
+    declared = _DECLARATION.match(text)
+    return (declared[1],) if declared and declared[1] != '"' else _SEPARATORS
+
+
+def split(text: str, label: str, separator: str, limit: int) -> Sheet:
+    return Sheet(label, filled_rows(_records(text, label, separator), limit), separator=separator)
+
+
+def _records(text: str, label: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the line on which it starts."""
+    # An unclosed quote would swallow the remaining rows in silence. It swallows this line too.
+    end = "\0"
+    lines = itertools.chain(io.StringIO(text), ["\n", end])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    line = 1
+    try:
+        for record in reader:
+            if record == [end]:
+                return
+            if record and record[-1].endswith(end):
+                break
+            if len(record) > MAX_COLUMNS:
+                raise InputError(f"{label}, row {line}: there are over {MAX_COLUMNS:,} columns, the limit.")
+            if record and not (line == 1 and _DECLARATION.match(text)):
+                yield line, record
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{label}, row {line}: a cell is too long. Look for a quote that is never closed.") from None
+    raise InputError(f'{label}, row {line}: a quote (") is never closed. Close it or remove it.')

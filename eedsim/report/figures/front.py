@@ -1,0 +1,45 @@
+"""The dispatches among their objectives."""
+
+import numpy as np
+import pandas as pd
+
+from eedsim.report import rows
+from eedsim.report.figures.parts import BLUE, FAILED, GREY, STAR, Figure, Trace, axis, figure
+from eedsim.report.quantities import Quantity, objectives, quantities, risk_measure
+from eedsim.report.text import literal
+from eedsim.results.record import Record
+
+
+def front_figures(result: Record) -> list[Figure]:
+    """The first objective against each other one. A lone objective is set against the next quantity there is."""
+    first, *others = objectives(result)
+    others = others or [quantity for quantity in quantities(result).values() if quantity != first][:1]
+    return [_projection(result, first, other, 440 if len(others) == 1 else 320) for other in others]
+
+
+def hover(x: Quantity, y: Quantity) -> str:
+    lines = [f"{literal(q.title)}: %{{{along}:,.{q.decimals}f}}" for along, q in (("x", x), ("y", y))]
+    return "<br>".join(["<b>%{text}</b>", *lines]) + "<extra></extra>"
+
+
+def _projection(result: Record, x: Quantity, y: Quantity, height: int) -> Figure:
+    front = result.front.assign(title=rows.titles(result))[rows.solved(result)]
+    stochastic = result.summary["stochastic"]
+
+    def points(name: str, chosen: pd.DataFrame, marker: dict[str, object], **style: object) -> Trace:
+        place = {"x": chosen[x.objective], "y": chosen[y.objective], "customdata": chosen.index}
+        words = {"name": name, "text": chosen["title"], "hovertemplate": hover(x, y)}
+        return {"mode": "markers", "marker": marker, **place, **words, **style}
+
+    name = f"Risk-adjusted ({risk_measure(result)})" if stochastic else "Feasible"
+    joined = {"mode": "lines+markers", "line": {"width": 1.5}} if rows.is_curve(result) else {}
+    traces = [
+        points(name, front[front["feasible"]], {"color": BLUE, "size": 7}, **joined),
+        points("Failed validation", front[~front["feasible"]], FAILED),
+        points(rows.roles(result)[rows.featured(result)].capitalize(), front[front["compromise"]], STAR),
+    ]
+    if stochastic and x.nominal and y.nominal:
+        marker = {"color": GREY, "size": 6, "symbol": np.where(front["feasible"], "circle", "x")}
+        nominal = {"x": front[x.nominal], "y": front[y.nominal], "text": front["title"] + " (nominal)"}
+        traces.insert(1, points("Nominal", front, marker, **nominal))
+    return figure(traces, axis(x.title), axis(y.title), height=height)

@@ -1,0 +1,138 @@
+"""The featured dispatch and its meaning, in plain words."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from eedsim.report import rows
+from eedsim.report.quantities import Quantity, objectives, quantities, reliability, risk_measure, stated
+from eedsim.results.record import Record
+
+
+@dataclass(frozen=True)
+class Card:
+    label: str
+    value: str
+    unit: str
+    remark: str
+
+
+def heading(result: Record) -> str:
+    summary = result.summary
+    if summary["status"] == "failed":
+        return "Unverified dispatch"
+    if not rows.is_evaluation(result):
+        return "Recommended dispatch" if summary["feasible"] else "The nearest attempt, which is not fit for use"
+    if summary["dispatches"] == 1:
+        return "The given dispatch is feasible" if summary["feasible"] else "The dispatch as given"
+    if summary["feasible"]:
+        verb = "is" if summary["feasible"] == 1 else "are"
+        return f"{summary['feasible']:,} of the {summary['dispatches']:,} given dispatches {verb} feasible"
+    return "The first of the given dispatches"
+
+
+def paragraphs(result: Record) -> list[str]:
+    row = rows.featured(result)
+    values = result.front.iloc[row]
+    if pd.isna(values["cost"]):
+        return ["Its load flow does not converge, so it has no cost, losses or slack output."]
+    opening = " ".join([_outcome(result, values), *_standing(result, row)])
+    return [opening, " ".join(_risk(result, row))] if result.summary["stochastic"] else [opening]
+
+
+def cards(result: Record) -> list[Card]:
+    values = result.front.iloc[rows.featured(result)]
+    if pd.isna(values["cost"]):
+        return []
+    measured = [quantity for quantity in quantities(result).values() if quantity.nominal]
+    shown = [_card(result, quantity, values) for quantity in measured if quantity.name != "loss" or values["loss_mw"]]
+    if result.summary["stochastic"]:
+        target = result.summary["target"]
+        remark = f"at least {reliability(values['reliability_lower'])}" + (
+            f", target {stated(target)}" if target else ""
+        )
+        shown.append(Card("Reliability R", reliability(values["reliability"]), "", remark))
+    return shown
+
+
+def success(result: Record) -> str:
+    """What an instance must do to count towards R."""
+    summary, settings = result.summary, result.summary["settings"]
+    rule, constraints = settings["reliability"], settings["constraints"]
+    if rule["criterion"] == "band":
+        balance = f"{summary['slack']} stays within ±{stated(rule['band'])} of its planned output"
+    elif rule["balancing"] == "shared":
+        balance = "every balancing unit stays within its limits"
+    else:
+        balance = f"{summary['slack']}, which takes up the imbalance, stays within its limits"
+    conditions = {
+        "its load flow converges": summary["engine"],
+        balance: True,
+        "no branch is overloaded": constraints["branches"],
+        "every voltage stays in range": constraints["voltages"],
+        "no generator exceeds its reactive limits": constraints["reactive"] == "check",
+    }
+    return listed(condition for condition, applies in conditions.items() if applies)
+
+
+def listed(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _outcome(result: Record, values: pd.Series) -> str:
+    measured, stochastic = quantities(result), result.summary["stochastic"]
+    effects = [
+        f"{verb if stochastic else verb + 's'} {measured[name].amount(values[f'{name}_mean' if stochastic else name])}"
+        for name, verb in (("cost", "cost"), ("emission", "emit"))
+        if name in measured
+    ]
+    subject = f"row {values.name}" if rows.is_evaluation(result) and len(result.front) > 1 else "this dispatch"
+    expected = "is expected to " * stochastic
+    return f"At a demand of {result.summary['demand_mw']:,.1f} MW, {subject} {expected}{listed(effects)}."
+
+
+def _standing(result: Record, row: int) -> Iterator[str]:
+    """How the row compares with the others."""
+    aims, feasible = objectives(result), result.summary["feasible"]
+    nouns = listed(aim.noun for aim in aims)
+    basis = f" ({risk_measure(result)})" if result.summary["stochastic"] else ""
+    if not result.front["feasible"].iloc[row]:
+        yield rows.verdicts(result)[row]
+    elif rows.is_evaluation(result) and feasible == 1:
+        yield "As planned, it keeps every limit that the scenario enforces."
+    elif len(aims) == 1 or feasible == 1:
+        origin = "given" if rows.is_evaluation(result) else "found"
+        yield f"Of the feasible dispatches {origin}, it has the lowest {nouns}{basis}."
+    else:
+        yield f"Of {feasible:,} feasible dispatches, it strikes the best balance of {nouns}."
+        if others := [(role, other) for role, other in rows.ends(result).items() if other != row]:
+            role, other = others[0]
+            changes = [_change(result.front[aim.objective], row, other, aim.noun) for aim in aims]
+            yield f"Against the {role} one, it has {listed(changes)}{basis}."
+
+
+def _change(values: pd.Series, row: int, other: int, noun: str) -> str:
+    ours, theirs = values.iloc[row], values.iloc[other]
+    if abs(ours - theirs) <= 5e-4 * abs(theirs):
+        return f"much the same {noun}"
+    size = f"{abs((ours - theirs) / theirs):.1%} " if theirs else ""
+    return f"{size}{'higher' if ours > theirs else 'lower'} {noun}"
+
+
+def _risk(result: Record, row: int) -> Iterator[str]:
+    values, samples = result.front.iloc[row], result.summary["settings"]["validation"]["samples"]
+    yield f"It succeeded in {reliability(values['reliability'])} of {samples:,} simulated instances."
+    yield f"An instance succeeds if {success(result)}."
+    if failure := rows.commonest_failure(result, row):
+        yield f"The commonest failure: {failure}."
+    if values["diverged"]:
+        yield f"The load flow diverged in {values['diverged']:,} instances, which the averages leave out."
+
+
+def _card(result: Record, quantity: Quantity, values: pd.Series) -> Card:
+    if not result.summary["stochastic"]:
+        return Card(quantity.noun.capitalize(), quantity.number(values[quantity.objective]), quantity.unit, "")
+    mean, sd = (quantity.number(values[f"{quantity.name}_{moment}"]) for moment in ("mean", "sd"))
+    return Card(f"Expected {quantity.noun}", mean, quantity.unit, f"sd {sd}")

@@ -1,0 +1,85 @@
+"""What went into a result and how it was checked, as labelled lines."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from eedsim.report.quantities import stated
+from eedsim.results.summary import Summary
+
+_LOSS_MODELS = {"ac": "AC load flow", "b-matrix": "B-matrix formula", "none": "None"}
+_SOURCES = {
+    "generation": "Units' outputs",
+    "loads": "Loads",
+    "sgen": "Static generators",
+    "cost": "Cost coefficients",
+    "emission": "Emission coefficients",
+}
+
+
+def started(summary: Summary) -> str:
+    return f"{datetime.fromisoformat(summary['started']):%Y-%m-%d %H:%M} UTC"
+
+
+def inputs(summary: Summary) -> Iterator[tuple[str, str]]:
+    settings, units = summary["settings"], summary["units"]
+    system = settings["system"]
+    if "network" in system:
+        yield "Network", system["network"]
+    capacity_mw = sum(unit["p_max_mw"] for unit in units)
+    yield "Units", f"{len(units):,}, with a capacity of {capacity_mw:,.1f} MW. The slack is {summary['slack']}."
+    yield "Demand", f"{summary['demand_mw']:,.1f} MW"
+    yield "Losses", _LOSS_MODELS[system.get("losses") or _default_losses(summary)]
+    for key, label in _SOURCES.items():
+        if source := settings["uncertainty"].get(key):
+            yield label, ", ".join(_scatter(source))
+    if not summary["stochastic"]:
+        yield "Uncertainty", "None"
+
+
+def work(summary: Summary) -> Iterator[tuple[str, str]]:
+    if method := summary.get("method"):
+        refined = ", then refined" if summary["settings"]["search"]["refine"] else ""
+        yield "Search", f"{method['name']} with seed {summary['seed']}{refined}"
+    if summary["stochastic"]:
+        yield "Validation", f"{summary['settings']['validation']['samples']:,} instances for each dispatch"
+    engine = f" by the {summary['engine']} engine" if summary["engine"] else ""
+    yield (
+        "Load flows" if engine else "Power balances",
+        f"{summary['load_flows']:,}{engine}; {summary['diverged']:,} diverged",
+    )
+    executor = summary["executor"]
+    where = f"on {executor['workers']} Ray actors" if executor["name"] == "ray" else "in one process"
+    yield (
+        "Time",
+        f"{summary['timings']['total']:,.1f} s, {where}" + (", after resuming" if summary.get("resumed") else ""),
+    )
+    yield "Versions", ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+
+
+def audit(summary: Summary) -> str:
+    audited = summary["audit"]
+    if audited is None:
+        return "The study has no AC load flow, so there is nothing for pandapower to audit."
+    difference, opening = (
+        audited["largest_difference"],
+        f"pandapower solved {audited['load_flows']} of the load flows again",
+    )
+    if difference is None:
+        return f"{opening}, and disagrees on whether one of them converges."
+    finding = "agrees within" if audited["passed"] else "differs by"
+    return f"{opening}, and {finding} {difference:.2g}. The tolerance is {audited['tolerance']:g}."
+
+
+def _default_losses(summary: Summary) -> str:
+    return "ac" if summary["engine"] else "b-matrix" if "b_matrix" in summary["settings"]["system"] else "none"
+
+
+def _scatter(source: Mapping[str, Any]) -> Iterator[str]:
+    yield f"{source['distribution'].capitalize()} with sd {stated(source['sd'])}"
+    if source["sd_of"]:
+        yield f"with an sd of their own for {len(source['sd_of']):,}"
+    if "truncate" in source:
+        yield f"within ±{source['truncate']:g} sd"
+    if source["correlation"]:
+        yield f"correlation {source['correlation']:g}"

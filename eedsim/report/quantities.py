@@ -1,0 +1,92 @@
+"""What a result measures, and how its numbers are written."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eedsim.results.record import Record
+
+MISSING = "–"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str  # as in `objectives.minimize`
+    noun: str
+    unit: str
+    decimals: int
+
+    @property
+    def nominal(self) -> str | None:
+        """Its column of nominal values. Unreliability has none."""
+        return {"loss": "loss_mw", "unreliability": None}.get(self.name, self.name)
+
+    @property
+    def objective(self) -> str:
+        return f"{self.name}_objective"
+
+    @property
+    def title(self) -> str:
+        return self.noun.capitalize() + (f" ({self.unit})" if self.unit else "")
+
+    def number(self, value: float) -> str:
+        return number(value, self.decimals)
+
+    def amount(self, value: float) -> str:
+        return f"{self.number(value)} {self.unit}".strip()
+
+
+def quantities(result: Record) -> dict[str, Quantity]:
+    """All that the front has columns for, by name."""
+    known = [
+        ("cost", "cost", "$/h", 5),
+        ("emission", "emission", result.summary["emission_unit"], 5),
+        ("loss", "losses", "MW", 4),
+        ("security", "security index", "", 4),
+        ("unreliability", "unreliability", "", 3),
+    ]
+    return {
+        name: Quantity(name, noun, unit, _decimals(result.front[f"{name}_objective"], digits))
+        for name, noun, unit, digits in known
+        if f"{name}_objective" in result.front
+    }
+
+
+def objectives(result: Record) -> list[Quantity]:
+    measured = quantities(result)
+    return [measured[name] for name in result.summary["objectives"]]
+
+
+def risk_measure(result: Record) -> str:
+    """What an objective's value is: "mean + 2 sd", say."""
+    if not result.summary["stochastic"]:
+        return "nominal"
+    settings = result.summary["settings"]["objectives"]
+    spread = "sd" if settings["spread"] == "sd" else "standard errors"
+    return f"mean + {settings['sigmas']:g} {spread}" if settings["sigmas"] else "mean"
+
+
+def number(value: float | None, decimals: int = 2) -> str:
+    return MISSING if value is None or not math.isfinite(value) else f"{value:z,.{decimals}f}"
+
+
+def reliability(share: float) -> str:
+    """Rounded down, so that a near miss never reads as the target, nor as 100%."""
+    return f"{math.floor(share * 1e4 + 1e-6) / 1e4:.2%}"
+
+
+def rate(share: float) -> str:
+    return "under 0.01%" if 0 < share < 1e-4 else f"{share:.2%}"
+
+
+def stated(share: float) -> str:
+    """A target or confidence, with just the digits that it was given."""
+    return f"{share * 100:g}%"
+
+
+def _decimals(values: pd.Series, digits: int) -> int:
+    finite = values[np.isfinite(values)]
+    typical = finite.abs().median() if len(finite) else 0
+    return max(digits - 1 - math.floor(math.log10(typical)), 0) if typical > 1e-9 else 2

@@ -1,0 +1,113 @@
+"""The part that each row of a result plays, and why it passed or failed."""
+
+import pandas as pd
+
+from eedsim.report.quantities import rate, stated
+from eedsim.results.record import Record
+
+_ENDS = {
+    "least_cost": "cheapest",
+    "least_emission": "cleanest",
+    "least_loss": "lowest losses",
+    "least_security": "most secure",
+    "least_unreliability": "most reliable",
+}
+
+
+def is_evaluation(result: Record) -> bool:
+    return result.summary["kind"] == "evaluate"
+
+
+def has_front(result: Record) -> bool:
+    """Given dispatches are no front, and nor are the near misses of an infeasible study."""
+    return not is_evaluation(result) and result.compromise is not None
+
+
+def is_curve(result: Record) -> bool:
+    """Whether neighbouring rows are neighbouring dispatches, so that a line may join them."""
+    return has_front(result) and len(result.summary["objectives"]) == 2
+
+
+def solved(result: Record) -> pd.Series:
+    """Whether each row's nominal load flow converged."""
+    return result.front["cost"].notna()
+
+
+def featured(result: Record) -> int:
+    """The row that the report is about: the compromise, or else the first."""
+    return int(result.front["compromise"].argmax())
+
+
+def ends(result: Record) -> dict[str, int]:
+    """The row that is best in each objective, under a word such as "cheapest"."""
+    return {_ENDS[label]: row["row"] for label, row in result.summary["notable"].items() if label in _ENDS}
+
+
+def roles(result: Record) -> dict[int, str]:
+    """A word for each notable row, the featured one first."""
+    named = {featured(result): _featured_role(result)}
+    for role, row in ends(result).items():
+        named.setdefault(row, role)
+    return named
+
+
+def titles(result: Record) -> list[str]:
+    named = roles(result)
+    return [
+        f"Row {row}" + (f" · {named[row]}" if row in named else "") + ("" if feasible else " · failed validation")
+        for row, feasible in enumerate(result.front["feasible"])
+    ]
+
+
+def outputs(result: Record) -> pd.DataFrame:
+    """Nominal MW, (dispatches, units), under the units' names. A slack whose load flow failed has none."""
+    names = [unit["name"] for unit in result.summary["units"]]
+    p_mw = result.front[[f"p_{name}_mw" for name in names]].set_axis(names, axis="columns")
+    p_mw.loc[~solved(result), result.summary["slack"]] = float("nan")
+    return p_mw
+
+
+def verdicts(result: Record) -> list[str]:
+    """A sentence for each row. For one that failed validation, it says why."""
+    limits = worst_first(result.limits)
+    broken = dict(iter(limits[limits["broken_nominally"]].groupby("dispatch")))
+    return [_verdict(result, values, broken.get(row)) for row, values in result.front.iterrows()]
+
+
+def worst_first(limits: pd.DataFrame) -> pd.DataFrame:
+    """Those that the plan breaks, by how far; then the others, by how many instances break them."""
+    excess = (limits["nominal"] - limits["bound"]).abs() / limits["bound"].abs().clip(lower=1)
+    ranked = limits.assign(excess=excess.where(limits["broken_nominally"], 0))
+    return ranked.sort_values(["excess", "failures"], ascending=False, kind="stable")
+
+
+def commonest_failure(result: Record, row: int) -> str | None:
+    failing = result.limits[(result.limits["dispatch"] == row) & (result.limits["failures"] > 0)]
+    if failing.empty:
+        return None
+    worst = failing.iloc[int(failing["failures"].argmax())]
+    return f"{_breach(worst)} in {rate(worst['failure_rate'])} of instances"
+
+
+def _featured_role(result: Record) -> str:
+    if is_evaluation(result):
+        return "best compromise" if result.summary["feasible"] > 1 else "as given"
+    if result.compromise is None:
+        return "nearest"
+    return "unverified" if result.summary["status"] == "failed" else "recommended"
+
+
+def _verdict(result: Record, values: pd.Series, broken: pd.DataFrame | None) -> str:
+    if values["feasible"]:
+        return "It passed validation."
+    if pd.isna(values["cost"]):
+        return "Its load flow does not converge."
+    if broken is not None:
+        first, others = broken.iloc[0], len(broken) - 1
+        more = f" It breaks {others} more limit{'s' * (others > 1)}." if others else ""
+        return f"Even as planned, {_breach(first)}, by {abs(first['nominal'] - first['bound']):,.4g}.{more}"
+    return f"The lower bound on its reliability falls short of the target of {stated(result.summary['target'] or 0)}."
+
+
+def _breach(limit: pd.Series) -> str:
+    return f"{limit['limit']} is {limit['side']} {limit['bound']:,.5g} {limit['unit']}"

@@ -1,0 +1,69 @@
+"""A comparison as tables of text, and as a page."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from eedsim.report import provenance
+from eedsim.report.comparison import Comparison, Outcome
+from eedsim.report.figures.overlay import colours, outputs_figure, overlay_figures
+from eedsim.report.page import render_page
+from eedsim.report.quantities import MISSING, number, risk_measure
+from eedsim.report.tables import Table
+from eedsim.results.record import Record
+
+_HASH_DIGITS = 12
+
+
+def comparison_html(comparison: Comparison) -> str:
+    results = comparison.results
+    return render_page(
+        "comparison.html",
+        results=results,
+        colours=colours(comparison),
+        standings={label: standing(result) for label, result in results.items()},
+        started={label: provenance.started(result.summary) for label, result in results.items()},
+        risk_measures={label: risk_measure(result) for label, result in results.items()},
+        cautions=comparison.cautions,
+        overlays=overlay_figures(comparison),
+        outcomes=[(title(outcome), cells(outcome)) for outcome in comparison.outcomes],
+        outputs=[(title(outcome), cells(outcome)) for outcome in comparison.outputs],
+        outputs_figure=outputs_figure(comparison),
+        differences=differences_table(comparison),
+    )
+
+
+def standing(result: Record) -> str:
+    summary = result.summary
+    words = {"infeasible": "infeasible", "failed": "AUDIT FAILED"}
+    return words.get(summary["status"], f"{summary['feasible']:,} of {summary['dispatches']:,} feasible")
+
+
+def title(outcome: Outcome) -> str:
+    return outcome.measure + (f" ({outcome.unit})" if outcome.unit else "")
+
+
+def cells(outcome: Outcome) -> Sequence[tuple[str, str]]:
+    """Each result's value, and its change from the first's if that shows in the digits given."""
+    changes = [
+        f"{change:+,.{outcome.decimals}f}" if change and round(change, outcome.decimals) else ""
+        for change in outcome.changes
+    ]
+    return [(number(value, outcome.decimals), change) for value, change in zip(outcome.values, changes, strict=True)]
+
+
+def differences_table(comparison: Comparison) -> Table:
+    lines = [
+        [key, *(_setting(value)[: _HASH_DIGITS if key.startswith("hash of ") else None] for value in values)]
+        for key, values in comparison.differences.items()
+    ]
+    return Table(["", *comparison.results], lines, text_columns=1 + len(comparison.results))
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_setting(item)}" for key, item in value.items() if item) or MISSING
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return MISSING if value is None else str(value).removesuffix(".0" if isinstance(value, float) else "")

@@ -1,0 +1,98 @@
+"""The keys of summary.json. docs/results.md says what each means."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+Status = Literal["complete", "infeasible", "failed", "unfinished"]
+
+
+class Heading(TypedDict):
+    """What is known before the study starts."""
+
+    kind: str
+    name: str
+    seed: int
+    started: str
+    versions: dict[str, str]
+    inputs: dict[str, str]
+    resumed: NotRequired[bool]
+    method: NotRequired[dict[str, Any]]
+
+
+class Unit(TypedDict):
+    name: str
+    p_min_mw: float
+    p_max_mw: float
+    share: float  # its participation factor, unless a dispatch sets that
+
+
+class Description(TypedDict):
+    """Enough to read the tables without loading the scenario."""
+
+    objectives: list[str]
+    stochastic: bool
+    target: float | None
+    engine: str | None
+    demand_mw: float
+    emission_unit: str
+    slack: str
+    units: list[Unit]
+    notes: list[str]
+    settings: dict[str, Any]
+
+
+class Violation(TypedDict):
+    limit: str
+    value: float
+    bound: float
+    unit: str
+
+
+class Infeasibility(TypedDict):
+    constraint: str
+    best: float | None
+    required: float | None
+    message: str
+    must_give: NotRequired[list[Violation]]
+    would_help: NotRequired[list[str]]
+
+
+class Audit(TypedDict):
+    passed: bool
+    dispatches: int
+    load_flows: int
+    largest_difference: float | None
+    tolerance: float
+
+
+class Executor(TypedDict):
+    name: str
+    workers: int
+
+
+class Outcome(TypedDict):
+    dispatches: int
+    feasible: int
+    infeasibility: Infeasibility | None
+    notable: dict[str, dict[str, Any]]
+    load_flows: int
+    load_flows_by_step: dict[str, int]
+    diverged: int
+    audit: Audit | None
+    executor: Executor
+    timings: dict[str, float]
+
+
+class Mark(Heading):
+    """The summary of a study that may be unfinished."""
+
+    format: int
+    status: Status
+
+
+class Summary(Mark, Outcome, Description):
+    """That of a finished one."""
+
+
+def why_infeasible(summary: Summary) -> str:
+    """Empty if a dispatch is feasible."""
+    return summary["infeasibility"]["message"] if summary["infeasibility"] else ""

@@ -1,0 +1,81 @@
+"""The smooth pieces of a problem: no zone, valve point or breakpoint lies inside one."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from eedsim.formulation.problem import Problem
+
+_INSET_MW = 1e-9  # a piece stops just short of a kink, so that slopes there are its own side's
+
+
+def is_smooth(problem: Problem) -> bool:
+    """Whether the whole problem is one piece."""
+    return not (problem.fleet.ranges.has_zones or _has_kinks(problem))
+
+
+def all_pieces(problem: Problem, unit: int) -> np.ndarray:
+    """The low and high end of each of a unit's pieces, (pieces, 2), ascending."""
+    pieces: list[tuple[float, float]] = []
+    for low, high in problem.fleet.ranges.intervals(unit):
+        kinks = problem.fleet.cost.kinks(unit, low, high) if _has_kinks(problem) else ()
+        pieces += pairwise([low, *kinks, high])
+    return np.array(pieces)
+
+
+def smooth_piece(problem: Problem, p_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The piece around a dispatch: each unit's low and high end, (units,)."""
+    low, high = problem.fleet.ranges.around(p_mw)
+    kinks = _kinks(problem)
+    if not kinks.size:
+        return low, high
+    inside = (low[:, None] < kinks) & (kinks < high[:, None]) & _steady(problem)[:, None]
+    passed = kinks <= p_mw[:, None]
+    low = np.where(inside & passed, kinks, low[:, None]).max(axis=1)
+    high = np.where(inside & ~passed, kinks, high[:, None]).min(axis=1)
+    inset = np.minimum(_INSET_MW, (high - low) / 2)
+    return low + inset, high - inset
+
+
+def valley(problem: Problem, p_mw: np.ndarray) -> bytes:
+    """The same for dispatches with no kink or zone between them. A ripple that scatter has smoothed still counts."""
+    low, _ = problem.fleet.ranges.around(p_mw)
+    return low.tobytes() + (_kinks(problem) <= p_mw[:, None]).tobytes()
+
+
+def across_kinks(problem: Problem, p_mw: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
+    """The dispatch with each unit that rests against a kink put on its far side; None if none does."""
+    floor, ceiling = problem.fleet.ranges.around(p_mw)
+    down = (p_mw - low < 1e-5) & (low - floor > 2 * _INSET_MW)
+    up = (high - p_mw < 1e-5) & (ceiling - high > 2 * _INSET_MW)
+    if not (down | up).any():
+        return None
+    return np.where(down, low - 2 * _INSET_MW, np.where(up, high + 2 * _INSET_MW, p_mw))
+
+
+def _has_kinks(problem: Problem) -> bool:
+    cost = problem.fleet.cost
+    return "cost" in problem.objectives and bool(len(cost.valve) or cost.hinges.any())
+
+
+@lru_cache(maxsize=1)
+def _kinks(problem: Problem) -> np.ndarray:
+    """(units, kinks), padded with NaN."""
+    fleet = problem.fleet
+    ranges = enumerate(zip(fleet.ranges.floor_mw, fleet.ranges.ceiling_mw, strict=True))
+    own = [fleet.cost.kinks(unit, *ends) for unit, ends in ranges] if _has_kinks(problem) else []
+    kinks = np.full((len(fleet), max(map(len, own), default=0)), np.nan)
+    for unit, points in enumerate(own):
+        kinks[unit, : len(points)] = points
+    return kinks
+
+
+def _steady(problem: Problem) -> np.ndarray:
+    """True for each unit whose output does not scatter. One that does averages its kinks away."""
+    steady = np.ones(len(problem.fleet), dtype=bool)
+    if "generation" in problem.sources:
+        steady &= problem.sources["generation"].sd == 0
+    if {"generation", "loads", "sgen"} & set(problem.sources):
+        steady[problem.fleet.balancing] = False
+    return steady
