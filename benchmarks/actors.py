@@ -12,7 +12,7 @@ import numpy as np
 
 import eedsim
 from benchmarks.timing import Figure, seconds
-from eedsim.evaluation.chunks import Arrays, Chunk, tally
+from eedsim.evaluation.chunks import Chunk, tally
 from eedsim.execution.executor import InlineExecutor, Task
 from eedsim.execution.launch import open_ray
 from eedsim.execution.runner import useful_workers
@@ -44,7 +44,7 @@ class Recorder(InlineExecutor):
         super().__init__()
         self.rounds: list[Round] = []
 
-    def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Arrays]]:
+    def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         times, results = [], []
         for item in items:
             started = time.perf_counter()
@@ -53,7 +53,7 @@ class Recorder(InlineExecutor):
         if items:
             pieces = len(items)
             if task is tally:
-                pieces = useful_workers(problem, len(items[0].p_mw), items[0].sample, max(CORES))
+                pieces = useful_workers(problem, len(items[0].dispatches), items[0].sample, max(CORES))
             self.rounds.append(Round(times, pieces, task is tally, len(pickle.dumps((items, results)))))
         return enumerate(results)
 

@@ -33,12 +33,12 @@ def _for_peers(name: str, net: pandapower.pandapowerNet) -> eedsim.Scenario:
 
 
 def _instances(scenario: eedsim.Scenario, sd: float, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A dispatch (1, units), and factors for its units and loads."""
+    """A dispatch (1, units), and disturbances for its units and loads."""
     problem = scenario.problem
-    factors = np.ones((len(problem.fleet) + problem.loads + problem.sgens, count))
+    disturbances = np.ones((len(problem.fleet) + problem.loads + problem.sgens, count))
     drawn = np.append(problem.fleet.variables, len(problem.fleet) + np.arange(problem.loads))
-    factors[drawn] += sd * np.random.default_rng(0).standard_normal((len(drawn), count))
-    return problem.fleet.proportional(problem.generation_mw)[None], factors
+    disturbances[drawn] += sd * np.random.default_rng(0).standard_normal((len(drawn), count))
+    return problem.fleet.proportional(problem.generation_mw)[None], disturbances
 
 
 def against_peers() -> Iterator[Figure]:
@@ -49,15 +49,15 @@ def against_peers() -> Iterator[Figure]:
 
 def _race(scenario: eedsim.Scenario, sd: float, count: int) -> Iterator[Figure]:
     problem, case = scenario.problem, scenario.system.case
-    p_mw, factors = _instances(scenario, sd, count)
+    p_mw, disturbances = _instances(scenario, sd, count)
     net = copy.deepcopy(case.network.net)
     gens = [k for k, unit in enumerate(case.units) if unit.table == "gen"]
     gens.sort(key=lambda k: case.units[k].index)
     net.gen["p_mw"] = p_mw[0, gens]  # so that the peer, too, starts from this dispatch's solution
-    gen_mw = (p_mw[0, gens, None] * factors[gens]).T.copy()
-    load_factors = factors[len(problem.fleet) :][: problem.loads].T.copy()
+    gen_mw = (p_mw[0, gens, None] * disturbances[gens]).T.copy()
+    load_factors = disturbances[len(problem.fleet) :][: problem.loads].T.copy()
 
-    _, flows = problem.engine.solve(p_mw, factors)
+    _, flows = problem.solve(p_mw, disturbances)
     working = {}
     for mode in modes():
         peer = Lightsim(net, mode)
@@ -68,7 +68,7 @@ def _race(scenario: eedsim.Scenario, sd: float, count: int) -> Iterator[Figure]:
                 raise SystemExit(f"lightsim2grid ({mode}) solves another problem: {difference:.2g} MW apart.")
             working[mode] = partial(peer.slack_mw, gen_mw, load_factors), np.isfinite(slack_mw).sum()
 
-    ours, *theirs = seconds(partial(problem.engine.solve, p_mw, factors), *(work for work, _ in working.values()))
+    ours, *theirs = seconds(partial(problem.solve, p_mw, disturbances), *(work for work, _ in working.values()))
     ours /= flows.converged.sum()
     each = {mode: time / solved for (mode, (_, solved)), time in zip(working.items(), theirs, strict=True)}
     fastest = min(each, key=each.get)
@@ -94,10 +94,10 @@ def evaluation_overhead() -> Iterator[Figure]:
     p_mw, evaluator = _dispatches(scenario, 50), Evaluator(scenario.problem)
     for size, use in ((100, "a generation"), (10_000, "a validation")):
         sample = SampleSet(size=size)
-        pages = [evaluator.page(sample, page).factors for page in sample.pages]
+        pages = [evaluator.page(sample, page).disturbances for page in sample.pages]
         whole, bare = seconds(
             partial(_evaluation, scenario, p_mw, size),
-            lambda pages=pages: [scenario.problem.engine.solve(p_mw, factors) and None for factors in pages],
+            lambda pages=pages: [scenario.problem.solve(p_mw, disturbances) and None for disturbances in pages],
             repeats=100_000 // size // 2,
         )
         what = f"Time of a full S3 evaluation over the bare kernel's: {use}, 50 × {size:,}"

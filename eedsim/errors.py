@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+MAX_LISTED = 10
+
 
 class InputError(ValueError):
     """Bad input (exit status 2). Each of `faults` names a file, a place in it and a remedy."""
@@ -34,6 +36,12 @@ class Faults(list[str]):
     def raise_any(self) -> None:
         if self:
             raise InputError(*self)
+
+
+def listing(items: Iterable[object]) -> str:
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - MAX_LISTED:,} more" if len(names) > MAX_LISTED else ""
+    return ", ".join(names[:MAX_LISTED]) + rest
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -18,6 +18,15 @@ def scenario(name, overrides=None, brief=False):
     return eedsim.load_scenario(name, {**(BRIEF if brief else {}), **(overrides or {})})
 
 
+def by_both_engines(loaded, dispatches, disturbances=None):
+    set_points = loaded.decisions.set_points(dispatches)
+    return [engine.solve(set_points, disturbances) for engine in (loaded.problem.engine, loaded.auditor)]
+
+
+def watched_names(problem):
+    return problem.constraints.names[len(problem.fleet) :].tolist()
+
+
 def as_arguments(overrides):
     return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
 

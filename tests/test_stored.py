@@ -33,9 +33,11 @@ def test_a_scenario_still_means_the_same(stored):
 
 
 def test_a_checkpoint_is_read_and_its_study_finishes(stored):
-    assert Checkpoint(Folder.at(stored / "unfinished/checkpoint")).restored > 0
+    assert len(Checkpoint(Folder.at(stored / "unfinished/checkpoint"))) > 0
     result = eedsim.run(stored / "scenario.toml", stored / "unfinished", executor="inline", resume=True)
     assert result.summary["status"] == "complete"
+    assert not result.summary["resumed"]
+    assert any("worked out again" in note for note in result.summary["notes"])
 
 
 def test_a_finished_night_is_kept_and_the_next_is_compared_with_it(stored):

@@ -24,7 +24,7 @@ spec:
           securityContext: {runAsNonRoot: true}
           containers:
             - name: submit
-              image: registry.example.com/eedsim:0.1.0
+              image: registry.example.com/eedsim:0.2.0
               command:
                 - eedsim
                 - submit

@@ -27,7 +27,7 @@ spec:
         securityContext: {runAsNonRoot: true, fsGroup: 1000}
         containers:
           - name: head
-            image: registry.example.com/eedsim:0.1.0
+            image: registry.example.com/eedsim:0.2.0
             securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
             resources:
               limits: {cpu: "2", memory: 6Gi}
@@ -47,7 +47,7 @@ spec:
           securityContext: {runAsNonRoot: true}
           containers:
             - name: worker
-              image: registry.example.com/eedsim:0.1.0
+              image: registry.example.com/eedsim:0.2.0
               securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
               resources:
                 limits: {cpu: "4", memory: 8Gi}

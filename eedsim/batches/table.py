@@ -9,7 +9,7 @@ import pandas as pd
 from eedsim.batches.step import Outcome
 from eedsim.batches.sweep import as_text
 
-_FRONT_ONLY = ("row", "feasible", "compromise")
+_FRONT_ONLY = ("row", "feasible", "compromise", "found_by", "solver_status")
 _TYPES = {"hour": "Int64", "ramps_from": "Int64", "demand_mw": float, "message": "string", "folder": "string"}
 
 

@@ -12,6 +12,7 @@ from eedsim.cli import options
 from eedsim.cli.console import Exit, complain, err, print_json, print_table, remark, say
 from eedsim.cli.display import show_dispatches
 from eedsim.errors import InputError
+from eedsim.formulation.quantities import QUANTITIES
 from eedsim.results.summary import Summary
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def pick(
     from eedsim.results import picking
     from eedsim.results.record import read_record
 
-    _check_writable(out)
+    options.check_new_file(out)
     result = read_record(folder)
     with _exiting_if_none_qualifies():
         rows = picking.pick(
@@ -81,7 +82,7 @@ def tradeoff(
     from eedsim.results.record import read_record
     from eedsim.study import dialogue
 
-    _check_writable(out)
+    options.check_new_file(out)
     result = read_record(folder)
     summary, asking = result.summary, answers is None and not as_json
     given = [answer for answer in (answers or "").split(",") if answer.strip()]
@@ -134,12 +135,19 @@ def _prompt(question: str) -> str:
 def _show_step(summary: Summary, number: int, step: Mapping[str, Any]) -> None:
     title = f"improving {step['improved']}" if step["improved"] else "the valuable trade-off"
     say(f"Step {number}: {title}" + (f" (R {step['reliability']:.4f})" if summary["stochastic"] else ""), style="bold")
-    units, rows = {"cost": "$/h", "emission": summary["emission_unit"], "loss": "MW"}, []
+    rows = []
     for name in summary["objectives"]:
         value, ideal, nonideal = (step[f"{name}_{kind}"] for kind in ("objective", "ideal", "nonideal"))
         form = ",.2f" if name == "cost" else ",.6g"
         figures = [f"{value:{form}}", f"{step[f'{name}_satisfaction']:.1%}", f"{ideal:{form}} to {nonideal:{form}}"]
-        rows.append([name, units.get(name, ""), *figures, f"{max(value - ideal, 0):{form.replace('6', '4')}}"])
+        rows.append(
+            [
+                name,
+                QUANTITIES[name].unit(summary["emission_unit"]),
+                *figures,
+                f"{max(value - ideal, 0):{form.replace('6', '4')}}",
+            ]
+        )
     print_table(["", "", "value", "satisfaction", "range", "left to gain"], rows, text_columns=2)
 
 
@@ -163,14 +171,6 @@ def _numbers(text: str) -> list[float]:
 
 def _records(rows: "pd.DataFrame") -> list[dict[str, Any]]:
     return rows.astype(object).where(rows.notna(), None).to_dict("records")
-
-
-def _check_writable(out: Path | None) -> None:
-    """Before the work, so that no dialogue is lost to a slip, and no file either."""
-    if out and out.exists():
-        raise InputError(f"{out}: this exists already. Give --out a new file.")
-    if out and not out.parent.is_dir():
-        raise InputError(f"{out}: there is no folder {out.parent}. Create it, or give another --out.")
 
 
 def _write(rows: "pd.DataFrame", out: Path | None) -> None:

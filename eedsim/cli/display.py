@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from eedsim.cli.console import print_table, say
+from eedsim.formulation.quantities import QUANTITIES
 from eedsim.results.summary import Summary
 
 Row = Mapping[str, Any]
 
-_TITLES = {"least_cost": "cheapest", "least_emission": "cleanest", "least_unreliability": "safest"}
+_TITLES = {f"least_{name}": quantity.best for name, quantity in QUANTITIES.items()}
+_FORMS = {"cost": ",.2f", "security": ".4f"}
 _MOST_UNITS = 20
 
 
@@ -37,6 +39,8 @@ def show_dispatches(summary: Summary, dispatches: Mapping[str, Row]) -> None:
     ]
     if not all(row["feasible"] for row in dispatches.values()):
         rows.append(["feasible", "", *("yes" if row["feasible"] else "NO" for row in dispatches.values())])
+    if any(row.get("solver_status", "none") not in ("none", "converged") for row in dispatches.values()):
+        rows.append(["solver", "", *(row["solver_status"] for row in dispatches.values())])
     print_table(["", "", *dispatches], rows, text_columns=2)
 
 
@@ -51,8 +55,8 @@ def _lines(summary: Summary, row: Row) -> Iterator[tuple[str, str, str, str]]:
     """The label, unit, column and format of each line."""
     objectives, stochastic = summary["settings"]["objectives"], summary["stochastic"]
     spread = f"mean + {objectives['sigmas']:g} {'sd' if objectives['spread'] == 'sd' else 'se'}"
-    quantities = [("cost", "$/h", ",.2f"), ("emission", summary["emission_unit"], ",.6g"), ("security", "", ".4f")]
-    for name, unit, form in quantities:
+    for name, quantity in QUANTITIES.items():
+        unit, form = quantity.unit(summary["emission_unit"]), _FORMS.get(name, ",.6g")
         if name in row and stochastic:
             yield f"{name}, {spread}", unit, f"{name}_objective", form
             yield "  mean", unit, f"{name}_mean", form
@@ -72,6 +76,10 @@ def _lines(summary: Summary, row: Row) -> Iterator[tuple[str, str, str, str]]:
         yield "", "", "", ""
         for name in (unit["name"] for unit in summary["units"]):
             yield name + " (slack)" * (name == summary["slack"]), "MW", f"p_{name}_mw", ",.2f"
+            controls = [("voltage", "pu", f"vm_{name}_pu", ".4f"), ("reactive", "Mvar", f"q_{name}_mvar", ",.2f")]
+            for label, unit, column, form in [*controls, ("participation", "", f"participation_{name}", ".3f")]:
+                if column in row:
+                    yield f"  {label}", unit, column, form
 
 
 def _number(value: float | None, form: str) -> str:
@@ -87,3 +95,5 @@ def _footnotes(summary: Summary) -> Iterator[str]:
     yield f"{summary['load_flows']:,} {work} ({summary['diverged']:,} diverged) in {seconds:.1f} s, {where}."
     if audit and audit["passed"]:
         yield f"Audit: pandapower agrees within {audit['largest_difference']:.1g} on {audit['load_flows']} load flows."
+    elif summary["engine"] and not audit:
+        yield "Audit: none, since pandapower solved the study itself."

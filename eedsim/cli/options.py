@@ -1,8 +1,11 @@
 """Arguments that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from eedsim.errors import InputError
 
 if TYPE_CHECKING:
     from eedsim.scenario.scenario import Scenario
@@ -32,3 +35,11 @@ def load(scenario: str, assignments: list[str] | None) -> "Scenario":
     from eedsim.scenario.load import load_scenario
 
     return load_scenario(scenario, parse_assignments(assignments or []))
+
+
+def check_new_file(out: Path | None) -> None:
+    """Before the work, so that no dialogue is lost to a slip, and no file either."""
+    if out and out.exists():
+        raise InputError(f"{out}: this exists already. Give --out a new file.")
+    if out and not out.parent.is_dir():
+        raise InputError(f"{out}: there is no folder {out.parent}. Create it, or give another --out.")

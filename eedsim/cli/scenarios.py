@@ -109,6 +109,7 @@ def _facts(understood: dict[str, Any]) -> Iterator[str]:
     yield f"Demand: {understood['demand_mw']:,.1f} MW, of a capacity of {understood['capacity_mw']:,.1f} MW"
     yield f"Loss model: {understood['losses']}"
     yield f"Minimises: {', '.join(understood['objectives'])}"
+    yield f"Decides: {', '.join(['outputs', *understood['controls']])}"
     yield f"Uncertain: {', '.join(understood['uncertain']) or 'nothing'}"
     if base := understood["base_case"]:
         violated = base["violated"]

@@ -60,7 +60,8 @@ def run(
 def evaluate(
     scenario: options.ScenarioArgument,
     dispatch: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Rows of p_<unit>_mw. Default: the network's set points.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Rows of p_<unit>_mw, and any controls. Default: the network's set points."),
     ] = None,
     out: options.Out = None,
     assignments: options.Set = None,

@@ -9,94 +9,113 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eedsim.evaluation import limits
-from eedsim.evaluation.evaluator import QUANTITIES, Evaluator, Instances
+from eedsim.evaluation.evaluator import Evaluator, Instances
 from eedsim.evaluation.repair import repair
 from eedsim.evaluation.statistics import Statistics
+from eedsim.formulation.constraints import ConstraintTable
 from eedsim.grid.flows import Flows
 from eedsim.model.sampling import SampleSet
-
-Arrays = dict[str, np.ndarray]  # what tasks return: plain data that can be sent and checkpointed
 
 _MOST_PAGES = 16  # bounds what a lost worker costs
 
 
 @dataclass(frozen=True)
 class Chunk:
-    p_mw: np.ndarray
+    dispatches: np.ndarray
     sample: SampleSet
     pages: range
     repair: bool
 
 
-def cut(p_mw: np.ndarray, sample: SampleSet, repair: bool, workers: int) -> list[list[Chunk]]:
+@dataclass(frozen=True)
+class Tally:
+    """Arrays are (dispatches, …), and those that `Statistics` has too mean the same."""
+
+    dispatches: np.ndarray
+    converged: np.ndarray
+    nominal: np.ndarray
+    excess: np.ndarray
+    moments: np.ndarray  # (…, pages, 3, quantities), as `_moments` gives them
+    counts: np.ndarray  # the successes, then how often each guarded row fell below, then how often it rose above
+    repairs: int  # the load flows that repairing took
+
+
+def cut(dispatches: np.ndarray, sample: SampleSet, repair: bool, workers: int) -> list[list[Chunk]]:
     """Chunks for so many workers, as [group of dispatches][run of pages]. Pages are cut first."""
     pages = sample.pages
     step = min(max(len(pages) // (4 * workers), 1), _MOST_PAGES)
     runs = [pages[start : start + step] for start in range(0, len(pages), step)] or [pages]
-    groups = min(len(p_mw), -(-workers // len(runs)))
-    return [[Chunk(part, sample, run, repair) for run in runs] for part in np.array_split(p_mw, groups)]
+    groups = min(len(dispatches), -(-workers // len(runs)))
+    return [[Chunk(part, sample, run, repair) for run in runs] for part in np.array_split(dispatches, groups)]
 
 
-def tally(evaluator: Evaluator, chunk: Chunk) -> Arrays:
-    """The task for one chunk. Arrays are (dispatches, …); `moments` is (dispatches, pages, 3, QUANTITIES)."""
-    problem = evaluator.problem
-    p_mw, load_flows = repair(problem, chunk.p_mw) if chunk.repair else (chunk.p_mw, 0)
-    moments = np.zeros((len(p_mw), len(chunk.pages), 3, len(QUANTITIES)))
-    counts = np.zeros((len(p_mw), 1 + 2 * len(limits.guarded_rows(problem))), dtype=np.int32)
+def tally(evaluator: Evaluator, chunk: Chunk) -> Tally:
+    """The task for one chunk."""
+    problem, table = evaluator.problem, evaluator.problem.constraints
+    dispatches, repairs = repair(problem, chunk.dispatches) if chunk.repair else (chunk.dispatches, 0)
+    moments = np.zeros((len(dispatches), len(chunk.pages), 3, len(problem.quantities)))
+    counts = np.zeros((len(dispatches), 1 + 2 * len(table.guarded)), dtype=np.int32)
     for k, page in enumerate(chunk.pages):
         instances = evaluator.page(chunk.sample, page)
         nominals, first = [], 0
-        for nominal, flows in evaluator.solve(p_mw, instances):
+        for nominal, flows in evaluator.solve(dispatches, instances):
             rows = slice(first, first := first + len(flows.p_mw))
             moments[rows, k] = _moments(evaluator, flows, instances)
-            counts[rows] += _counts(evaluator, nominal, flows)
+            counts[rows] += _counts(table, nominal, flows)
             nominals.append(nominal)
     if not chunk.pages:
-        nominals = [nominal for nominal, _ in evaluator.solve(p_mw, evaluator.nominal)]
+        nominals = [nominal for nominal, _ in evaluator.solve(dispatches, evaluator.nominal)]
     nominal = Flows.joined(nominals)
-    return {
-        "p_mw": np.where(nominal.converged, nominal.p_mw[..., 0], p_mw),
-        "converged": nominal.converged[:, 0],
-        "nominal": evaluator.quantities(nominal, evaluator.nominal)[..., 0],
-        "excess": limits.nominal_excess(problem, nominal),
-        "moments": moments,
-        "counts": counts,
-        "repairs": np.array(load_flows),
-    }
+    return Tally(
+        dispatches=problem.balanced(dispatches, nominal),
+        converged=nominal.converged[:, 0],
+        nominal=evaluator.quantities(nominal, evaluator.nominal)[..., 0],
+        excess=table.excess(nominal),
+        moments=moments,
+        counts=counts,
+        repairs=repairs,
+    )
 
 
-def pool(tallies: Sequence[Sequence[Arrays]], sample: SampleSet) -> Statistics:
+def counted_reliability(evaluator: Evaluator, dispatch: np.ndarray, sample: SampleSet) -> float:
+    """R alone, for one dispatch and in this process."""
+    problem, successes = evaluator.problem, 0
+    for page in sample.pages:
+        nominal, flows = problem.solve(dispatch[None], evaluator.page(sample, page).disturbances)
+        successes += int((flows.converged & ~problem.constraints.broken(nominal, flows).any(axis=1)).sum())
+    return successes / sample.size
+
+
+def pool(tallies: Sequence[Sequence[Tally]], sample: SampleSet) -> Statistics:
     """The statistics from the tallies of the chunks that `cut` made, in the same arrangement."""
     firsts = [group[0] for group in tallies]
-    p_mw, converged, nominal, excess = (
-        np.concatenate([first[key] for first in firsts]) for key in ("p_mw", "converged", "nominal", "excess")
-    )
-    moments = np.concatenate([np.concatenate([part["moments"] for part in group], axis=1) for group in tallies])
-    counts = np.concatenate([np.sum([part["counts"] for part in group], axis=0) for group in tallies])
+    converged = np.concatenate([first.converged for first in firsts])
+    nominal = np.concatenate([first.nominal for first in firsts])
+    moments = np.concatenate([np.concatenate([part.moments for part in group], axis=1) for group in tallies])
+    counts = np.concatenate([np.sum([part.counts for part in group], axis=0) for group in tallies])
     count, mean, squares = np.moveaxis(moments, 2, 0)
     solved = count.sum(axis=1)
     overall = np.where(solved > 0, (count * mean).sum(axis=1) / np.maximum(solved, 1), nominal)
     variance = (squares + count * (mean - overall[:, None]) ** 2).sum(axis=1) / np.maximum(solved - 1, 1)
     return Statistics(
-        p_mw=p_mw,
+        dispatches=np.concatenate([first.dispatches for first in firsts]),
         converged=converged,
         nominal=nominal,
-        excess=excess,
+        excess=np.concatenate([first.excess for first in firsts]),
         mean=overall,
         sd=np.sqrt(variance),
         instances=sample.size,
         diverged=sample.size - solved[:, 0].astype(int),
         successes=counts[:, 0],
-        failures=counts[:, 1:].reshape(len(p_mw), 2, -1),
-        load_flows=int(len(p_mw) + sample.size * converged.sum() + sum(first["repairs"] for first in firsts)),
+        failures=counts[:, 1:].reshape(len(converged), 2, -1),
+        load_flows=int(len(converged) + sample.size * converged.sum() + sum(first.repairs for first in firsts)),
     )
 
 
 def _moments(evaluator: Evaluator, flows: Flows, instances: Instances) -> np.ndarray:
     """The count, mean and sum of squared deviations over the instances that converged."""
     values = evaluator.quantities(flows, instances)
-    moments = np.empty((len(values), 3, len(QUANTITIES)))
+    moments = np.empty((len(values), 3, values.shape[1]))
     moments[:, 0] = count = flows.converged.sum(axis=1, keepdims=True)
     failed = np.nonzero(~flows.converged)
     values[failed[0], :, failed[1]] = 0
@@ -107,11 +126,7 @@ def _moments(evaluator: Evaluator, flows: Flows, instances: Instances) -> np.nda
     return moments
 
 
-def _counts(evaluator: Evaluator, nominal: Flows, flows: Flows) -> np.ndarray:
-    """The successes, then how often each guarded row fell below, then how often it rose above."""
-    values = limits.guarded_values(evaluator.problem, flows)
-    low, high = limits.guarded_limits(evaluator.problem, nominal)
-    broken = np.concatenate([values < low - limits.TOLERANCE, values > high + limits.TOLERANCE], axis=1)
-    broken &= flows.converged[:, None]
+def _counts(table: ConstraintTable, nominal: Flows, flows: Flows) -> np.ndarray:
+    broken = table.broken(nominal, flows)
     succeeded = flows.converged & ~broken.any(axis=1)
     return np.column_stack([succeeded.sum(axis=1), broken.view(np.uint8).sum(axis=2, dtype=np.uint16)])

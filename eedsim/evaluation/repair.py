@@ -18,29 +18,30 @@ _INWARD = 0.1  # of the excess: aiming just inside the slack's interval ends the
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-def repair(problem: Problem, p_mw: np.ndarray) -> tuple[np.ndarray, int]:
-    """The mended dispatches (dispatches, units), and the number of load flows that this took.
+def repair(problem: Problem, dispatches: np.ndarray) -> tuple[np.ndarray, int]:
+    """The mended (dispatches, decisions), and the number of load flows that this took.
 
     A candidate that cannot be mended comes back with no room left, and its slack outside its ranges.
     """
-    fleet = problem.fleet
-    mending = _Mending.of(fleet, p_mw)
-    pending, load_flows = np.arange(len(p_mw)), 0
+    fleet, outputs = problem.fleet, problem.decisions.outputs.part
+    dispatches = problem.decisions.admissible(dispatches)
+    mending = _Mending.of(fleet, dispatches[:, outputs])
+    pending, load_flows = np.arange(len(dispatches)), 0
     for _ in range(_ROUNDS):
-        outputs_mw = _outputs(problem, mending.p_mw[pending])
+        outputs_mw = _outputs(problem, problem.decisions.with_outputs(mending.p_mw[pending], dispatches[pending]))
         load_flows += len(pending)
         outside = abs(outputs_mw - fleet.ranges.project(outputs_mw))[:, fleet.slack] > _TOLERANCE_MW
         if outside.any():
             outside[outside] = mending.step(pending[outside], outputs_mw[outside, fleet.slack])
         if not len(pending := pending[outside]):
             break
-    return mending.p_mw, load_flows
+    return problem.decisions.with_outputs(mending.p_mw, dispatches), load_flows
 
 
-def _outputs(problem: Problem, p_mw: np.ndarray) -> np.ndarray:
+def _outputs(problem: Problem, dispatches: np.ndarray) -> np.ndarray:
     """Where a candidate is so unbalanced that its load flow fails, the slack comes by subtraction."""
-    nominal, _ = problem.engine.solve(p_mw)
-    estimated = p_mw * problem.fleet.free
+    nominal, _ = problem.solve(dispatches)
+    estimated = dispatches[:, problem.decisions.outputs.part] * problem.fleet.free
     estimated[:, problem.fleet.slack] = problem.generation_mw - estimated.sum(axis=1)
     return np.where(nominal.converged, nominal.p_mw[..., 0], estimated)
 

@@ -1,138 +1,197 @@
-"""One dispatch's statistics on a sample, with their gradients.
+"""One dispatch's instances, and how they would change with the dispatch.
 
-Differencing the whole sample would cost one pass for each unit. Instead the values come from one
-pass of AC load flows, and their gradients from the chain rule, instance by instance, with the
-network's response S = ∂y/∂P taken from the nominal case. For any quantity y and unit u,
+Differencing the whole sample would cost one pass for each decision. Instead the values come from one
+pass of load flows, and their slopes from the chain rule, instance by instance. Unit u supplies
 
-    dyᵢ/dxᵤ = Sᵧᵤ·gᵢᵤ + (Sᵧ·w)·dδᵢ/dxᵤ        dδᵢ/dxᵤ = Sₛᵤ·(gᵢᵤ − 1) / (wₛ − Sₛ·w)
+    Pᵤᵢ = xᵤ·gᵤᵢ + αᵤ·δᵢ
 
-where g are the draws on the outputs, w the shares, δ the imbalance and s the slack. Without
-uncertainty this is exact; with it, it neglects how S varies between instances.
+where x is its plan, g the draw on it, α its participation factor and δ the imbalance. So a change of
+plan injects a further (gᵤᵢ − 1)·Δxᵤ at the unit, and one of participation δᵢ·Δαᵤ. What that does is
+taken from the nominal case's power transfer distribution factors (PTDF).
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from eedsim.evaluation import limits
-from eedsim.evaluation.evaluator import QUANTITIES, Evaluator
+from eedsim.evaluation.evaluator import Evaluator, Instances
+from eedsim.formulation.quantities import UNRELIABILITY
 from eedsim.grid.flows import Flows
 from eedsim.model.sampling import SampleSet
 
 _STEP_MW = 0.01
+_DIFFERENCED_INSTANCES = 128
+_LEAST_INVERSE_PENALTY = 0.05
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """Of mean + k·sd of a sum of curves, each (units,). The slack's plan counts as a variable like any other."""
+
+    by_output: np.ndarray
+    by_participation: np.ndarray
+    output_curvature: np.ndarray  # what the sd adds to the curves' own, at most
+    participation_curvature: np.ndarray
+    mixed_curvature: np.ndarray  # by a unit's output and its own participation factor
 
 
 class Estimate:
-    """Gradients are with respect to `fleet.variables`, and are worked out when first asked for."""
+    """Arrays over instances hold those that converged; without uncertainty, the nominal case alone."""
 
-    def __init__(self, evaluator: Evaluator, p_mw: np.ndarray, sample: SampleSet) -> None:
-        self._evaluator, self._problem, self._p_mw = evaluator, evaluator.problem, p_mw
+    def __init__(self, evaluator: Evaluator, dispatch: np.ndarray, sample: SampleSet) -> None:
+        self._evaluator, self._problem, self._size = evaluator, evaluator.problem, sample.size
         self._pages = [evaluator.page(sample, page) for page in sample.pages] or [evaluator.nominal]
-        solved = [self._problem.engine.solve(p_mw[None], page.factors) for page in self._pages]
+        solved = [self._problem.solve(dispatch[None], page.disturbances) for page in self._pages]
         self.nominal = solved[0][0]
         self._flows = [flows for _, flows in solved] if sample.size else [self.nominal]
-        converged = np.concatenate([flows.converged[0] for flows in self._flows])
-        self._weights = converged / max(converged.sum(), 1)
-        self.solved = bool(converged.any())
+        self._converged = np.concatenate([flows.converged[0] for flows in self._flows])
+        self.solved = bool(self._converged.any())
+        self.dispatch = self._problem.balanced(dispatch[None], self.nominal)[0]
+        self.p_mw = self.dispatch[self._problem.decisions.outputs.part]
+        self.participation = self._problem.decisions.set_points(dispatch[None]).participation[0]
         self.load_flows = len(solved) + sample.size
 
     @cached_property
-    def limited(self) -> np.ndarray:
-        """The nominal value of each row of `limits.bounds`."""
-        return _limited(self.nominal)[0]
+    def values(self) -> np.ndarray:
+        """The nominal value of each row of the constraint table."""
+        return self._problem.constraints.values(self.nominal)[0]
 
     @cached_property
-    def response(self) -> np.ndarray:
-        """S: the gradient of `limited`, (rows, variables)."""
-        probed, _ = self._problem.engine.solve(self._probes)
-        self.load_flows += len(self._probes)
-        return ((_limited(probed) - self.limited) * probed.converged / _STEP_MW).T
+    def reliability(self) -> float:
+        broken = (self._problem.constraints.broken(self.nominal, flows)[0].any(axis=0) for flows in self._flows)
+        return float((self._converged & ~np.concatenate(list(broken))).mean())
 
     def objective(self, name: str) -> float:
-        return float(self._risk_adjusted(self._quantities[QUANTITIES.index(name)], self._weights))
+        if name == UNRELIABILITY:
+            return 1 - self.reliability
+        values = self._quantities[self._problem.quantities.index(name)]
+        return float(values.mean() + self._problem.spread_weight * values.std())
 
-    def objective_gradient(self, name: str) -> np.ndarray:
-        if self._problem.fleet.curves(name) is None:
-            return self._differenced(QUANTITIES.index(name))
-        _, _, pull = _moments(self._quantities[QUANTITIES.index(name)], self._weights)
-        pages = zip(self._pages, self._flows, strict=True)
-        slopes = np.hstack([getattr(page, name).slope(flows.p_mw[0]) for page, flows in pages])
-        slopes *= self._weights + self._problem.spread_weight * pull
-        response = self.response[: len(slopes)]
-        return self._chain(response.T @ slopes, (response @ self._shares) @ slopes)
+    def nominal_value(self, name: str) -> float:
+        values = self._evaluator.quantities(self.nominal, self._evaluator.nominal)
+        return float(values[0, self._problem.quantities.index(name), 0])
 
     @cached_property
-    def guarded(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The `_moments` of each of `limits.guarded_rows`."""
-        return _moments(np.hstack([limits.guarded_values(self._problem, f)[0] for f in self._flows]), self._weights)
+    def outputs_mw(self) -> np.ndarray:
+        """P, (units, instances)."""
+        return self._joined([flows.p_mw[0] for flows in self._flows])
 
-    def guarded_gradients(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The gradients of the mean and of the sd of some guarded rows, each (rows, variables)."""
-        response = self.response[limits.guarded_rows(self._problem)[rows]]
-        shared = (response @ self._shares)[:, None]
-        mean, sd = (
-            response * (weights @ self._draws.T) + shared * (weights @ self._imbalance_gradient.T)
-            for weights in (self._weights, self.guarded[2][rows])
+    @cached_property
+    def draws(self) -> np.ndarray:
+        """g − 1, (units, instances)."""
+        if not self._size:
+            return np.zeros_like(self.outputs_mw)
+        return self._joined([page.disturbances[: len(self.p_mw)] for page in self._pages]) - 1
+
+    @cached_property
+    def imbalance_mw(self) -> np.ndarray:
+        """δ, (instances,)."""
+        taken = self.outputs_mw - self.p_mw[:, None] * (1 + self.draws)
+        return taken[self.participation > 0].sum(axis=0)
+
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        """Of each guarded row from its nominal value, (guarded rows, instances). Single precision halves the memory."""
+        table = self._problem.constraints
+        planned = self.values[table.guarded, None]
+        return self._joined([(table.guarded_values(flows)[0] - planned).astype(np.float32) for flows in self._flows])
+
+    @cached_property
+    def ptdf(self) -> np.ndarray:
+        """(rows of the constraint table, units): the change for 1 MW more from a unit, and so less from the slack."""
+        return self._per_mw(self._problem.constraints.values(self._probed) - self.values)
+
+    @cached_property
+    def inverse_penalty(self) -> np.ndarray:
+        """(units,): the MW of the slack's output that one MW of each unit replaces."""
+        fleet = self._problem.fleet
+        replaced = -self.ptdf[: len(fleet)][~fleet.free].sum(axis=0)
+        return np.where(fleet.free, np.maximum(replaced, _LEAST_INVERSE_PENALTY), 1.0)
+
+    @cached_property
+    def imbalance_per_mw(self) -> np.ndarray:
+        """(units,): the change in δ when a unit injects 1 MW that was not planned."""
+        return -self.inverse_penalty / (self.inverse_penalty @ self.participation)
+
+    def balanced_ptdf(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, units): as `ptdf`, but with the MW taken back by all units as they participate."""
+        return self.ptdf[rows] + np.outer(self.ptdf[rows] @ self.participation, self.imbalance_per_mw)
+
+    def slopes(self, name: str) -> Slopes:
+        values, weight = self._quantities[self._problem.quantities.index(name)], self._problem.spread_weight
+        marginal = self._marginal(name)
+        sd = float(values.std()) + 1e-12
+        pull = (1 + weight * (values - values.mean()) / sd) / len(values)  # ∂(mean + k·sd)/∂valueᵢ
+        unplanned = marginal  # what one more MW at a unit adds, once the imbalance has been met
+        if "generation" in self._problem.sources or len(self._problem.decisions.participation):
+            unplanned = marginal + np.outer(self.imbalance_per_mw, self.participation @ marginal)
+        by_output, by_participation = marginal + unplanned * self.draws, unplanned * self.imbalance_mw
+        own_curvature = np.maximum(self._problem.fleet.curves[name].curvature(self.p_mw[:, None])[:, 0], 0)
+        return Slopes(
+            by_output=by_output @ pull,
+            by_participation=by_participation @ pull,
+            output_curvature=weight * by_output.var(axis=1) / sd,
+            participation_curvature=weight * by_participation.var(axis=1) / sd
+            + own_curvature * self.imbalance_mw.var(),
+            mixed_curvature=own_curvature * (self.imbalance_mw @ pull),
         )
-        return mean, sd
+
+    def gradient(self, name: str) -> np.ndarray:
+        """(units,): of an objective by each free unit's output, with the slack following."""
+        fleet = self._problem.fleet
+        if name in fleet.curves:
+            return self.slopes(name).by_output @ self.ptdf[: len(fleet)]
+        return self.nominal_gradient(name) + self.scatter_gradient(name)
+
+    def nominal_gradient(self, name: str) -> np.ndarray:
+        values = self._evaluator.quantities(self._probed, self._evaluator.nominal)
+        return self._per_mw(values[:, self._problem.quantities.index(name)] - self.nominal_value(name))[0]
+
+    def scatter_gradient(self, name: str) -> np.ndarray:
+        """Of what uncertainty adds to the losses or line loading, which comes from the very variation of the PTDF.
+
+        So it is differenced, on a few instances.
+        """
+        if not self._size:
+            return np.zeros(len(self.p_mw))
+        curves, row, added = self._evaluator.nominal.curves, self._problem.quantities.index(name), []
+        few = Instances(self._pages[0].disturbances[:, :_DIFFERENCED_INSTANCES], curves)
+        for nominal, flows in self._evaluator.solve(np.vstack([self.dispatch, self._probes]), few):
+            values = np.ma.array(self._evaluator.quantities(flows, few)[:, row], mask=~flows.converged)
+            objective = (values.mean(axis=1) + self._problem.spread_weight * values.std(axis=1)).filled(0)
+            added.append(objective - self._evaluator.quantities(nominal, few)[:, row, 0])
+            self.load_flows += flows.converged.size
+        here, *probed = np.concatenate(added)
+        return self._per_mw(np.array(probed)[:, None] - here)[0]
 
     @cached_property
     def _quantities(self) -> np.ndarray:
         pages = zip(self._pages, self._flows, strict=True)
-        return np.hstack([self._evaluator.quantities(flows, page)[0] for page, flows in pages])
+        return self._joined([self._evaluator.quantities(flows, page)[0] for page, flows in pages])
+
+    def _marginal(self, name: str) -> np.ndarray:
+        pages = zip(self._pages, self._flows, strict=True)
+        return self._joined([page.curves[name].slope(flows.p_mw[0]) for page, flows in pages])
 
     @cached_property
     def _probes(self) -> np.ndarray:
-        return self._p_mw + _STEP_MW * np.eye(len(self._p_mw))[self._problem.fleet.variables]
+        free = np.flatnonzero(self._problem.fleet.free)
+        probes = np.tile(self.dispatch, (len(free), 1))
+        probes[np.arange(len(free)), free] += _STEP_MW
+        return probes
 
     @cached_property
-    def _shares(self) -> np.ndarray:
-        return self._problem.fleet.share[self._problem.fleet.variables]
+    def _probed(self) -> Flows:
+        self.load_flows += len(self._probes)
+        return self._problem.solve(self._probes)[0]
 
-    @cached_property
-    def _draws(self) -> np.ndarray:
-        """g, (variables, instances)."""
-        variables = self._problem.fleet.variables
-        draws = np.hstack([page.factors[variables] for page in self._pages])
-        return draws if draws.size else np.ones((len(variables), 1))
+    def _per_mw(self, changes: np.ndarray) -> np.ndarray:
+        """(probes, rows) → (rows, units)."""
+        slopes = np.zeros((changes.shape[1], len(self.p_mw)))
+        slopes[:, self._problem.fleet.free] = (changes * self._probed.converged / _STEP_MW).T
+        return slopes
 
-    @cached_property
-    def _imbalance_gradient(self) -> np.ndarray:
-        fleet = self._problem.fleet
-        of_slack = self.response[fleet.slack]
-        taken_by_others = 1 - fleet.share[fleet.slack] - self._shares.sum()  # by units with nothing to choose
-        divisor = fleet.share[fleet.slack] - of_slack @ self._shares + taken_by_others
-        return (of_slack / divisor)[:, None] * (self._draws - 1)
-
-    def _chain(self, by_output: np.ndarray, by_imbalance: np.ndarray) -> np.ndarray:
-        return np.einsum("ui,ui->u", by_output, self._draws) + self._imbalance_gradient @ by_imbalance
-
-    def _differenced(self, row: int) -> np.ndarray:
-        """For losses and line loading, whose spread comes from the very variation of S: on the first page."""
-        page = self._pages[0]
-        values = []
-        for nominal, flows in self._evaluator.solve(np.vstack([self._p_mw, self._probes]), page):
-            flows = flows if page.factors.size else nominal
-            weights = flows.converged / np.maximum(flows.converged.sum(axis=1, keepdims=True), 1)
-            values.append(self._risk_adjusted(self._evaluator.quantities(flows, page)[:, row], weights))
-            self.load_flows += flows.converged.size
-        here, *probed = np.concatenate(values)
-        return (np.array(probed) - here) / _STEP_MW
-
-    def _risk_adjusted(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        mean, sd, _ = _moments(values, weights)
-        return mean + self._problem.spread_weight * sd
-
-
-def _limited(nominal: Flows) -> np.ndarray:
-    return np.hstack([nominal.p_mw[..., 0], nominal.watched[..., 0]])
-
-
-def _moments(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean and sd along the last axis, and each instance's pull on the sd, ∂sd/∂valueᵢ."""
-    mean = np.einsum("...i,...i->...", values, weights)
-    deviation = values - mean[..., None]
-    pull = deviation * weights
-    sd = np.sqrt(np.einsum("...i,...i->...", pull, deviation) + 1e-24)
-    pull /= sd[..., None]
-    return mean, sd, pull
+    def _joined(self, pages: list[np.ndarray]) -> np.ndarray:
+        joined = np.hstack(pages)
+        return joined if self._converged.all() else joined[:, self._converged]

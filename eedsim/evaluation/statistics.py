@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import betaincinv
 
-from eedsim.evaluation.evaluator import QUANTITIES
-from eedsim.evaluation.limits import excess_scales
 from eedsim.formulation.problem import Problem
+from eedsim.formulation.quantities import UNRELIABILITY
 
 UNSOLVED = 1e6  # the violation of a dispatch whose nominal load flow fails: worse than any other
 
@@ -16,20 +15,24 @@ UNSOLVED = 1e6  # the violation of a dispatch whose nominal load flow fails: wor
 class Statistics:
     """Arrays are (dispatches, …). Means and sds are over the instances that converged."""
 
-    p_mw: np.ndarray  # (…, units), with the slack's nominal output
+    dispatches: np.ndarray  # (…, decisions), with the slack's nominal output
     converged: np.ndarray  # whether the nominal load flow did
-    nominal: np.ndarray  # (…, QUANTITIES)
-    excess: np.ndarray  # (…, rows of `limits.bounds`), nominal
-    mean: np.ndarray  # (…, QUANTITIES)
+    nominal: np.ndarray  # (…, `Problem.quantities`)
+    excess: np.ndarray  # (…, rows of the constraint table), nominal
+    mean: np.ndarray  # (…, `Problem.quantities`)
     sd: np.ndarray
     instances: int
     diverged: np.ndarray
     successes: np.ndarray
-    failures: np.ndarray  # (…, 2, `limits.guarded_rows`): instances below, and above
+    failures: np.ndarray  # (…, 2, guarded rows): instances below, and above
     load_flows: int
 
     def __getitem__(self, rows: np.ndarray) -> "Statistics":
         return replace(self, **{name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
+
+    @property
+    def failed_load_flows(self) -> int:
+        return int(self.diverged[self.converged].sum() + (~self.converged).sum())
 
     @property
     def within_limits(self) -> np.ndarray:
@@ -45,9 +48,9 @@ class Statistics:
         return lower_bound(self.successes, self.instances, confidence) if self.instances else self.reliability
 
     def objective(self, problem: Problem, name: str) -> np.ndarray:
-        if name == "unreliability":
+        if name == UNRELIABILITY:
             return 1 - self.reliability
-        column = QUANTITIES.index(name)
+        column = problem.quantities.index(name)
         return self.mean[:, column] + problem.spread_weight * self.sd[:, column]
 
     def objectives(self, problem: Problem) -> np.ndarray:
@@ -56,7 +59,7 @@ class Statistics:
 
     def violation(self, problem: Problem) -> np.ndarray:
         """0 where every constraint holds on this sample, and larger the further a dispatch is from that."""
-        violation = (abs(self.excess) / excess_scales(problem)).sum(axis=1) if self.excess.any() else 0.0
+        violation = (abs(self.excess) / problem.constraints.scale).sum(axis=1) if self.excess.any() else 0.0
         if problem.target is not None and self.instances:
             # Where no instance succeeds, fewer broken limits still show the way.
             broken = self.failures.mean(axis=(1, 2)) / self.instances * (self.successes == 0)

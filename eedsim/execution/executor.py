@@ -1,14 +1,16 @@
 """The executors' interface, and the one that stays in this process."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
 
-from eedsim.evaluation.chunks import Arrays
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.formulation.problem import Problem
 
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")  # a dataclass of arrays, numbers and text, which can be sent and checkpointed
+
 # A module-level function whose answer depends on its arguments alone, so it may run twice, anywhere.
-Task = Callable[[Evaluator, Any], Arrays]
+Task = Callable[[Evaluator, Item], Answer]
 
 
 class Executor(Protocol):
@@ -18,7 +20,7 @@ class Executor(Protocol):
     def workers(self) -> int:
         """How many tasks can run at once just now."""
 
-    def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Arrays]]:
+    def map(self, problem: Problem, task: Task[Item, Answer], items: Sequence[Item]) -> Iterator[tuple[int, Answer]]:
         """The index and the result of each item, as they finish."""
 
 
@@ -29,7 +31,7 @@ class InlineExecutor:
     def __init__(self) -> None:
         self._evaluator: Evaluator | None = None
 
-    def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Arrays]]:
+    def map(self, problem: Problem, task: Task[Item, Answer], items: Sequence[Item]) -> Iterator[tuple[int, Answer]]:
         if self._evaluator is None or self._evaluator.problem is not problem:
             self._evaluator = Evaluator(problem)
         for index, item in enumerate(items):

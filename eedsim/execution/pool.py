@@ -20,9 +20,8 @@ from ray.exceptions import RayActorError, RayError, RayTaskError
 from threadpoolctl import threadpool_limits
 
 from eedsim.errors import InputError, RunError
-from eedsim.evaluation.chunks import Arrays
 from eedsim.evaluation.evaluator import Evaluator
-from eedsim.execution.executor import Task
+from eedsim.execution.executor import Answer, Item, Task
 from eedsim.execution.sharing import Claim, actor_name, claims, fair_size
 from eedsim.formulation.problem import Problem
 
@@ -44,7 +43,7 @@ class Worker:
     def ready(self) -> str:
         return version("eedsim")
 
-    def run(self, problem: Problem | None, task: Task, item: Any) -> Arrays:
+    def run(self, problem: Problem | None, task: Task[Item, Answer], item: Item) -> Answer:
         """The problem comes with an actor's first task for it, and is kept for the others."""
         if problem is not None:
             # Arrays arrive read-only, for which numba would compile the kernel a second time.
@@ -73,7 +72,7 @@ class ActorPool:
     def workers(self) -> int:
         return max(min(len(self._actors()), self._own.held + self._free_cpus), 1)
 
-    def map(self, problem: Problem, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Arrays]]:
+    def map(self, problem: Problem, task: Task[Item, Answer], items: Sequence[Item]) -> Iterator[tuple[int, Answer]]:
         if self._shipped is None or self._shipped[0] is not problem:
             self._shipped, self._briefed = (problem, ray.put(problem)), set()
         queue, attempts = deque(range(len(items))), Counter[int]()

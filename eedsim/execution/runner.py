@@ -1,89 +1,126 @@
 """One study's use of an executor: it counts the load flows, and never does the same work twice."""
 
+import copy
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import fields, is_dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, Protocol, TypeVar, get_type_hints
 
 import numpy as np
 
-from eedsim.evaluation.chunks import Arrays, cut, pool, tally
+from eedsim.evaluation.chunks import Chunk, Tally, cut, pool, tally
 from eedsim.evaluation.statistics import Statistics
-from eedsim.execution.executor import Executor, Task
+from eedsim.execution.executor import Answer, Executor, Item, Task
 from eedsim.formulation.problem import Problem
 from eedsim.model.sampling import SampleSet
+
+Arrays = dict[str, np.ndarray]  # an answer as it is stored
+OnDone = Callable[[int, int], None]  # hears how many tasks of how many are finished
+Stored = TypeVar("Stored")
 
 _TASK_OVERHEAD_S = 1e-3
 _NOMINAL_FLOWS = 10  # a nominal case and its repair cost about as much as so many instances
 
 
 class Memory(Protocol):
-    """Results by the fingerprint of their request: a dict, or a checkpoint."""
+    """Answers by the fingerprint of their request: a dict, or a checkpoint."""
 
     def get(self, key: str, /) -> Arrays | None: ...
 
     def __setitem__(self, key: str, value: Arrays, /) -> None: ...
 
 
+@dataclass(frozen=True)
+class Scores:
+    """What a search needs to know of its candidates, after repairing them. Arrays are (candidates, …)."""
+
+    dispatches: np.ndarray
+    objectives: np.ndarray
+    violation: np.ndarray
+    reliability: np.ndarray
+    load_flows: int
+    diverged: int
+
+
+@dataclass
+class Count:
+    load_flows: int = 0
+    diverged: int = 0
+
+
 class Runner:
-    """A result's `load_flows` and `diverged` entries, where it has them, add to the totals here."""
+    """An answer's `load_flows`, where it has them, add to the count."""
 
     def __init__(self, problem: Problem, executor: Executor, memory: Memory | None = None) -> None:
         self.problem = problem
         self.executor = executor
-        self.load_flows = 0
-        self.diverged = 0
+        self.count = Count()
         self._memory: Memory = {} if memory is None else memory
+        self._variant = ""
 
-    def map(self, task: Task, items: Sequence[Any], on_done: Callable[[int, int], None] | None = None) -> list[Arrays]:
-        """The results in order. `on_done` hears how many of how many are finished."""
-        keys = [fingerprint(task.__name__, item) for item in items]
-        results = {k: known for k, key in enumerate(keys) if (known := self._memory.get(key)) is not None}
-        missing = [k for k in range(len(items)) if k not in results]
-        for index, result in self.executor.map(self.problem, task, [items[k] for k in missing]):
-            self._memory[keys[missing[index]]] = results[missing[index]] = result
+    def beside(self, problem: Problem, name: str) -> "Runner":
+        """For a variant of the problem, under a name of its own. It shares this one's count and memory."""
+        other = copy.copy(self)
+        other.problem, other._variant = problem, name
+        return other
+
+    def map(self, task: Task[Item, Answer], items: Sequence[Item], on_done: OnDone | None = None) -> list[Answer]:
+        """The answers in order."""
+        keys, kind = (
+            [fingerprint(self._variant + task.__name__, item) for item in items],
+            get_type_hints(task)["return"],
+        )
+        known = {k: self._memory.get(key) for k, key in enumerate(keys)}
+        answers: dict[int, Answer] = {k: _restored(kind, arrays) for k, arrays in known.items() if arrays is not None}
+        missing = [k for k in range(len(items)) if k not in answers]
+        for index, answer in self.executor.map(self.problem, task, [items[k] for k in missing]):
+            answers[missing[index]], self._memory[keys[missing[index]]] = answer, _stored(answer)
             if on_done:
-                on_done(len(results), len(items))
-        return [self._counted(results[k]) for k in range(len(items))]
+                on_done(len(answers), len(items))
+        self.count.load_flows += sum(getattr(answer, "load_flows", 0) for answer in answers.values())
+        return [answers[k] for k in range(len(items))]
 
-    def evaluate(
-        self, p_mw: np.ndarray, sample: SampleSet, on_done: Callable[[int, int], None] | None = None
-    ) -> Statistics:
-        """The statistics of dispatches (dispatches, units), just as they are given."""
-        statistics = self._pooled(p_mw, sample, False, lambda chunks: self.map(tally, chunks, on_done))
-        self._counted(_totals(statistics))
+    def evaluate(self, dispatches: np.ndarray, sample: SampleSet, on_done: OnDone | None = None) -> Statistics:
+        """The statistics of (dispatches, decisions), just as they are given."""
+        statistics = self._pooled(dispatches, sample, False, lambda chunks: self.map(tally, chunks, on_done))
+        self._add(statistics.load_flows, statistics.failed_load_flows)
         return statistics
 
-    def score(self, p_mw: np.ndarray, sample: SampleSet) -> Arrays:
-        """What a search needs to know of its candidates, after repairing them. Only this is remembered."""
-        key = fingerprint("score", (p_mw, sample))
-        if (scores := self._memory.get(key)) is None:
-            statistics = self._pooled(p_mw, sample, True, self._tally_afresh)
-            self._memory[key] = scores = {
-                "p_mw": statistics.p_mw,
-                "objectives": statistics.objectives(self.problem),
-                "violation": statistics.violation(self.problem),
-                "reliability": statistics.reliability,
-                **_totals(statistics),
-            }
-        return self._counted(scores)
+    def score(self, dispatches: np.ndarray, sample: SampleSet) -> Scores:
+        """Of a generation, only this is remembered."""
+        key = fingerprint(self._variant + "score", (dispatches, sample))
+        if (arrays := self._memory.get(key)) is None:
+            statistics = self._pooled(dispatches, sample, True, self._tally_afresh)
+            self._memory[key] = arrays = _stored(
+                Scores(
+                    dispatches=statistics.dispatches,
+                    objectives=statistics.objectives(self.problem),
+                    violation=statistics.violation(self.problem),
+                    reliability=statistics.reliability,
+                    load_flows=statistics.load_flows,
+                    diverged=statistics.failed_load_flows,
+                )
+            )
+        scores = _restored(Scores, arrays)
+        self._add(scores.load_flows, scores.diverged)
+        return scores
 
     def _pooled(
-        self, p_mw: np.ndarray, sample: SampleSet, repair: bool, run: Callable[[list[Any]], list[Arrays]]
+        self, dispatches: np.ndarray, sample: SampleSet, repair: bool, run: Callable[[list[Chunk]], list[Tally]]
     ) -> Statistics:
-        groups = cut(p_mw, sample, repair, useful_workers(self.problem, len(p_mw), sample, self.executor.workers))
+        workers = useful_workers(self.problem, len(dispatches), sample, self.executor.workers)
+        groups = cut(dispatches, sample, repair, workers)
         tallies = iter(run([chunk for group in groups for chunk in group]))
         return pool([[next(tallies) for _ in group] for group in groups], sample)
 
-    def _tally_afresh(self, chunks: list[Any]) -> list[Arrays]:
+    def _tally_afresh(self, chunks: list[Chunk]) -> list[Tally]:
         finished = dict(self.executor.map(self.problem, tally, chunks))
         return [finished[index] for index in range(len(chunks))]
 
-    def _counted(self, result: Arrays) -> Arrays:
-        self.load_flows += int(result.get("load_flows", 0))
-        self.diverged += int(result.get("diverged", 0))
-        return result
+    def _add(self, load_flows: int, diverged: int) -> None:
+        self.count.load_flows += load_flows
+        self.count.diverged += diverged
 
 
 def useful_workers(problem: Problem, dispatches: int, sample: SampleSet, workers: int) -> int:
@@ -92,9 +129,12 @@ def useful_workers(problem: Problem, dispatches: int, sample: SampleSet, workers
     return max(1, min(workers, round(math.sqrt(work_s / _TASK_OVERHEAD_S))))
 
 
-def _totals(statistics: Statistics) -> Arrays:
-    failed = statistics.diverged[statistics.converged].sum() + (~statistics.converged).sum()
-    return {"load_flows": np.array(statistics.load_flows), "diverged": np.array(failed)}
+def _stored(answer: Any) -> Arrays:
+    return {field.name: np.asarray(getattr(answer, field.name)) for field in fields(answer)}
+
+
+def _restored(kind: type[Stored], arrays: Arrays) -> Stored:
+    return kind(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
 
 
 def fingerprint(name: str, request: Any) -> str:
@@ -108,4 +148,4 @@ def _content(value: Any) -> bytes:
         return _content([getattr(value, field.name) for field in fields(value)])
     if isinstance(value, list | tuple):
         return b"(" + b",".join(map(_content, value)) + b")"
-    return repr(value).encode()
+    return repr(value.item() if isinstance(value, np.generic) else value).encode()

@@ -1,27 +1,54 @@
-"""Everything that evaluating a dispatch needs, and all that a worker is sent."""
+"""Everything that evaluating or optimising a dispatch needs, and all that a worker is sent."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from eedsim.grid.flows import Bounds, Engine
+import numpy as np
+
+from eedsim.formulation.constraints import ConstraintTable
+from eedsim.formulation.decisions import Decisions
+from eedsim.grid.flows import Engine, Flows
+from eedsim.grid.topology import Gauges, Topology
 from eedsim.model.distributions import Scatter
 from eedsim.model.fleet import Fleet
+
+UNBALANCING = {"generation", "loads", "sgen"}  # the sources of uncertainty that leave an imbalance
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    fleet: Fleet
-    engine: Engine
-    network_bounds: Bounds  # of the quantities that the engine watches
-    generation_mw: float  # roughly what the units must supply: the net demand and the base case's losses
-    loads: int
-    sgens: int
-    sources: Mapping[str, Scatter]  # empty in a deterministic study
+    decisions: Decisions
+    constraints: ConstraintTable
+    quantities: tuple[str, ...]  # what is measured in each instance
     objectives: tuple[str, ...]
     spread_weight: float  # objective = mean + spread_weight × sd
     target: float | None  # the least R
-    band: float | None  # the slack's band; None under the `limits` criterion
+    sources: Mapping[str, Scatter]  # empty in a deterministic study
+    engine: Engine
+    network: tuple[Topology, Gauges] | None  # the equations that an AC engine solves
+    generation_mw: float  # roughly what the units must supply: the net demand and the base case's losses
+    loads: int
+    sgens: int
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.decisions.fleet
 
     @property
     def stochastic(self) -> bool:
         return bool(self.sources)
+
+    @property
+    def even_dispatch(self) -> np.ndarray:
+        """Every unit equally far through its range, and the controls as the network has them."""
+        return self.decisions.admissible(self.decisions.with_outputs(self.fleet.proportional(self.generation_mw)))
+
+    def solve(self, dispatches: np.ndarray, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
+        """`Engine.solve`, for (dispatches, decisions)."""
+        return self.engine.solve(self.decisions.set_points(dispatches), disturbances)
+
+    def balanced(self, dispatches: np.ndarray, nominal: Flows) -> np.ndarray:
+        """The dispatches with the slack's output filled in, wherever the nominal load flow gave one."""
+        filled, outputs = dispatches.copy(), self.decisions.outputs.part
+        filled[:, outputs] = np.where(nominal.converged, nominal.p_mw[..., 0], dispatches[:, outputs])
+        return filled

@@ -50,6 +50,12 @@ def running(network: Network, table: str) -> "pd.DataFrame":
     return rows[rows.in_service.to_numpy(bool) & net.bus.in_service.loc[rows.bus].to_numpy(bool)]
 
 
+def column(rows: "pd.DataFrame", name: str, default: float | np.ndarray) -> np.ndarray:
+    """An optional column of an element table, with `default` for what is missing."""
+    values = rows[name].to_numpy(float, na_value=np.nan) if name in rows else np.full(len(rows), np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
 def total_mw(rows: "pd.DataFrame") -> float:
     return float((rows.p_mw * rows.scaling).sum())
 

@@ -1,110 +1,146 @@
-"""From a net that pandapower has solved to the kernel's plain arrays.
+"""From a net that pandapower has worked on to plain arrays.
 
-This is the only file that reads pandapower's internal tables (`_ppc`). `engines.choose_engine`
-checks the outcome against `runpp`, so a change in them cannot pass unnoticed.
+This is the only file that reads pandapower's internal tables (`_ppc`). The base case and the
+audit check the outcome against `runpp`, so a change in them cannot pass unnoticed.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
-from pandapower.pypower.idx_bus import GS, PD, QD
+from pandapower.pypower.idx_bus import BS, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, QD
 
 from eedsim.grid.case import Case, is_reference, running
-from eedsim.grid.kernel.circuit import INDEX, Injections, Meters, build_circuit, elimination_order, interleaved
-from eedsim.grid.kernel.engine import KernelEngine
-from eedsim.grid.reference import PandapowerEngine
+from eedsim.grid.controls import Controls
+from eedsim.grid.topology import Gauges, Topology
 from eedsim.grid.watch import SIDES, Branch, Watch
+from eedsim.model.fleet import Fleet
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
+FACTS = ("svc", "ssc", "tcsc", "vsc")
+
 
 def node_of(net: "pandapowerNet") -> dict[int, int]:
     """The electrical node of each bus of a solved net."""
-    return dict(zip(net.bus.index, net._pd2ppc_lookups["bus"][net.bus.index], strict=True))
+    return dict(zip(net.bus.index, _nodes(net, net.bus.index), strict=True))
 
 
-def kernel_engine(solved: PandapowerEngine, watch: Watch) -> KernelEngine:
-    """`solved.net` must hold a nominal solution in which no bus has switched to PQ."""
-    net = solved.net
+def has_equations(net: "pandapowerNet") -> bool:
+    """pandapower sets up none for a net of reference buses alone."""
+    return "V" in net._ppc["internal"]
+
+
+def node_voltages(net: "pandapowerNet") -> np.ndarray:
+    return net._ppc["internal"]["V"].copy()
+
+
+def shares_a_reference_node(net: "pandapowerNet") -> bool:
     internal = net._ppc["internal"]
-    slack_node = node_of(net)[solved.case.units[solved.slack].bus]
-    references = np.append(np.setdiff1d(internal["ref"], slack_node), slack_node)
-    order = elimination_order(internal["Ybus"].tocsr(), references)
-    circuit = build_circuit(
-        internal["Ybus"].tocsr()[order][:, order],
-        len(references),
-        np.isin(order, internal["pq"]),
-        internal["V"][order],
-        internal["bus"][order, GS].real / internal["baseMVA"],
-    )
-    position = np.argsort(order).astype(INDEX)
-    return KernelEngine(circuit, _injections(solved, watch, position), _meters(net, watch, position))
+    return len(internal["ref_gens"]) > len(internal["ref"])
 
 
-def _rows(net: "pandapowerNet", position: np.ndarray, buses: list[int]) -> np.ndarray:
-    """The kernel's numbers for some of the net's buses."""
-    return position[net._pd2ppc_lookups["bus"][np.asarray(buses, dtype=int)]]
-
-
-def _injections(solved: PandapowerEngine, watch: Watch, position: np.ndarray) -> Injections:
-    net, case, switched = solved.net, solved.case, watch.switched
-    base_mva = float(net._ppc["internal"]["baseMVA"])
-    demand_bus = _rows(net, position, [*case.loads.bus, *case.sgens.bus])
-    fixed_mva = _fixed_mva(net, case, position)
-    np.add.at(fixed_mva, demand_bus, case.demands_mva)
-    slack_only = np.arange(len(case.units)) == solved.slack
-    return Injections(
+def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Controls) -> Topology:
+    """`net` must hold a nominal load flow in which no bus has switched to PQ."""
+    internal = net._ppc["internal"]
+    slack = fleet.slack
+    base_mva, buses = float(internal["baseMVA"]), internal["bus"].real
+    end_nodes, end_admittance = _ends(net)
+    unit_nodes = _nodes(net, [unit.bus for unit in case.units])
+    demand_nodes = _nodes(net, [*case.loads.bus, *case.sgens.bus])
+    fixed_mva = _fixed_mva(net, case, controls)
+    np.add.at(fixed_mva, demand_nodes, case.demands_mva)
+    dependent_mva = buses[:, [PD]] * buses[:, [CID_P, CZD_P]] + 1j * buses[:, [QD]] * buses[:, [CID_Q, CZD_Q]]
+    return Topology(
         base_mva=base_mva,
-        fixed=interleaved(fixed_mva / base_mva),
-        unit_bus=_rows(net, position, [unit.bus for unit in case.units]),
-        unit_floats=np.array([is_reference(case.network, unit) for unit in case.units]) & ~slack_only,
-        slack=solved.slack,
-        slack_only=slack_only.astype(float),
-        share=solved.share.astype(float),
-        demand_bus=demand_bus,
-        demand_p=-case.demands_mva.real / base_mva,
-        demand_q=-case.demands_mva.imag / base_mva,
-        switch_bus=_rows(net, position, [limit.bus for limit in switched]),
-        switch_low=np.array([limit.low_mvar for limit in switched]) / base_mva,
-        switch_high=np.array([limit.high_mvar for limit in switched]) / base_mva,
+        bus_nodes={bus: node for bus, node in node_of(net).items() if node < len(buses)},
+        admittance=internal["Ybus"].tocsr(),
+        end_nodes=end_nodes,
+        end_admittance=end_admittance,
+        shunt=(buses[:, GS] + 1j * buses[:, BS]) / base_mva,
+        voltage=node_voltages(net),
+        references=np.append(np.setdiff1d(internal["ref"], unit_nodes[slack]), unit_nodes[slack]),
+        holds_voltage=np.isin(np.arange(len(buses)), [*internal["ref"], *internal["pv"]]),
+        fixed=fixed_mva / base_mva + _facts_injections(net),
+        demand_nodes=demand_nodes,
+        demands=case.demands_mva / base_mva,
+        voltage_dependence=dependent_mva / base_mva,
+        unit_nodes=unit_nodes,
+        unit_floats=np.array([is_reference(case.network, unit) and k != slack for k, unit in enumerate(case.units)]),
+        slack=slack,
+        slack_range=(fleet.p_min_mw[slack] / base_mva, fleet.p_max_mw[slack] / base_mva),
+        voltage_control_nodes=_nodes(net, [control.bus for control in controls.voltages]),
+        reactive_control_nodes=unit_nodes[[control.unit for control in controls.reactive]],
     )
 
 
-def _fixed_mva(net: "pandapowerNet", case: Case, position: np.ndarray) -> np.ndarray:
-    """Every injection but the units' active power. pandapower books static generators as demand."""
+def gauges_of(net: "pandapowerNet", watch: Watch) -> Gauges:
+    base_mva = float(net._ppc["internal"]["baseMVA"])
+    switched = watch.switched
+    return Gauges(
+        loading_ends=_end_numbers(net, watch.branches),
+        ratings=np.array([branch.rating_mva for branch in watch.branches]) / base_mva,
+        monitored_ends=_end_numbers(net, watch.monitored)[:, 0],
+        monitored_ratings=np.array([branch.rating_mva for branch in watch.monitored]) / base_mva,
+        voltage_nodes=_nodes(net, [limit.bus for limit in watch.voltages]),
+        reactive_nodes=_nodes(net, [limit.bus for limit in watch.reactive]),
+        angle_nodes=_nodes(net, [bus for limit in watch.angles for bus in limit.buses]).reshape(-1, 2),
+        switch_nodes=_nodes(net, [limit.bus for limit in switched]),
+        switch_limits=np.array([[q.low_mvar for q in switched], [q.high_mvar for q in switched]]) / base_mva,
+    )
+
+
+def _nodes(net: "pandapowerNet", buses: Iterable[int]) -> np.ndarray:
+    return net._pd2ppc_lookups["bus"][np.fromiter(buses, dtype=int)]
+
+
+def _ends(net: "pandapowerNet") -> tuple[np.ndarray, np.ndarray]:
+    internal = net._ppc["internal"]
+    nodes = internal["branch"][:, [F_BUS, T_BUS]].real.astype(int)
+    nodes = np.stack([nodes, nodes[:, ::-1]], axis=1)  # (branches, end, own or far)
+    admittance = np.zeros(nodes.shape, dtype=complex)
+    for end, name in enumerate(("Yf", "Yt")):
+        entries = internal[name].tocoo()
+        is_far = entries.col != nodes[entries.row, end, 0]
+        np.add.at(admittance, (entries.row, end, is_far.astype(int)), entries.data)
+    return nodes.reshape(-1, 2), admittance.reshape(-1, 2)
+
+
+def _fixed_mva(net: "pandapowerNet", case: Case, controls: Controls) -> np.ndarray:
+    """Every injection but what a dispatch sets. pandapower books static generators as demand."""
     buses = net._ppc["internal"]["bus"].real
-    fixed = np.zeros(len(position), dtype=complex)
-    fixed[position] = -(buses[:, PD] + 1j * buses[:, QD])
+    fixed = -(buses[:, PD] + 1j * buses[:, QD])
     gens = running(case.network, "gen")
     gens = gens[~gens.slack.to_numpy(bool)].drop([u.index for u in case.units if u.table == "gen"], errors="ignore")
-    np.add.at(fixed, _rows(net, position, list(gens.bus)), (gens.p_mw * gens.scaling).to_numpy(float))
+    np.add.at(fixed, _nodes(net, gens.bus), (gens.p_mw * gens.scaling).to_numpy(float))
     sgens = net.sgen.loc[[unit.index for unit in case.units if unit.table == "sgen"]]
-    np.subtract.at(fixed, _rows(net, position, list(sgens.bus)), sgens.p_mw.to_numpy(float))
+    np.subtract.at(fixed, _nodes(net, sgens.bus), sgens.p_mw.to_numpy(float))
+    sgens = net.sgen.loc[[case.units[control.unit].index for control in controls.reactive]]
+    np.subtract.at(fixed, _nodes(net, sgens.bus), 1j * sgens.q_mvar.to_numpy(float))
+    links = net.dcline[net.dcline.in_service.to_numpy(bool)]
+    for side in ("from", "to"):
+        drawn_mw = net.res_dcline[f"p_{side}_mw"][links.index].fillna(0.0).to_numpy(float)
+        live = drawn_mw != 0
+        np.subtract.at(fixed, _nodes(net, links[f"{side}_bus"][live]), drawn_mw[live])
     return fixed
 
 
-def _meters(net: "pandapowerNet", watch: Watch, position: np.ndarray) -> Meters:
-    branches = watch.branches + watch.monitored
-    ends = [_end(net, branch, side) for branch in branches for side in branch.sides]
-    return Meters(
-        end_bus=position[np.array([nodes for nodes, _ in ends], dtype=int).reshape(-1, 2)],
-        end_y=interleaved(np.array([y for _, y in ends]).reshape(-1, 2)),
-        loaded=len(watch.branches),
-        voltage_bus=_rows(net, position, [limit.bus for limit in watch.voltages]),
-        reactive_bus=_rows(net, position, [limit.bus for limit in watch.reactive]),
-    )
+def _facts_injections(net: "pandapowerNet") -> np.ndarray:
+    """FACTS devices count as injecting what they do in the base case."""
+    internal = net._ppc["internal"]
+    voltage = internal["V"]
+    return -voltage * np.sum([internal[f"Ybus_{kind}"] @ voltage for kind in FACTS], axis=0).conj()
 
 
-def _end(net: "pandapowerNet", branch: Branch, side: str) -> tuple[list[int], list[complex]]:
-    """The near and far nodes of a branch's end, and the admittances towards them over its rating."""
-    internal, table = net._ppc["internal"], net[branch.table]
-    winding = SIDES[branch.table].index(branch.sides)
-    row = net._pd2ppc_lookups["branch"][branch.table][0] + winding * len(table) + table.index.get_loc(branch.index)
-    if not internal["branch_is"][row]:
-        return [0, 0], [0j, 0j]
-    row = np.count_nonzero(internal["branch_is"][:row])
-    nodes = [int(internal["branch"][row, column].real) for column in (F_BUS, T_BUS)]
-    admittance, nodes = (internal["Yf"], nodes) if side in ("from", "hv") else (internal["Yt"], nodes[::-1])
-    return nodes, [admittance[row, node] * internal["baseMVA"] / branch.rating_mva for node in nodes]
+def _end_numbers(net: "pandapowerNet", branches: tuple[Branch, ...]) -> np.ndarray:
+    """(branches, 2): the ends at each branch's two sides."""
+    in_use = net._ppc["internal"]["branch_is"]
+    number = np.where(in_use, np.cumsum(in_use) - 1, -1)
+    ends = []
+    for branch in branches:
+        table, winding = net[branch.table], SIDES[branch.table].index(branch.sides)
+        row = net._pd2ppc_lookups["branch"][branch.table][0] + winding * len(table) + table.index.get_loc(branch.index)
+        ends.append([max(2 * number[row] + (side not in ("from", "hv")), -1) for side in branch.sides])
+    return np.array(ends, dtype=int).reshape(-1, 2)

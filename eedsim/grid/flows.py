@@ -6,7 +6,23 @@ from typing import Protocol
 
 import numpy as np
 
-from eedsim.model.fleet import Fleet
+from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
+
+
+@dataclass(frozen=True)
+class SetPoints:
+    """What some dispatches tell the generators."""
+
+    p_mw: np.ndarray  # (dispatches, units); the slack's entry is ignored
+    vm_pu: np.ndarray  # (dispatches, `Controls.voltages`)
+    q_mvar: np.ndarray  # (dispatches, `Controls.reactive`)
+    participation: np.ndarray  # (dispatches, units): each unit's part in an instance's imbalance; sums to 1
+
+    def __len__(self) -> int:
+        return len(self.p_mw)
+
+    def __getitem__(self, rows: np.ndarray | list[int]) -> "SetPoints":
+        return SetPoints(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -17,7 +33,18 @@ class Flows:
     p_mw: np.ndarray  # (dispatches, units, instances)
     loss_mw: np.ndarray  # (dispatches, instances)
     security: np.ndarray  # (dispatches, instances): Σ |P| / rating over the monitored branches
-    watched: np.ndarray  # (dispatches, quantities, instances), in the order of `Watch.bounds`
+    watched: np.ndarray  # (dispatches, quantities, instances), in the order of `Watch.limits`
+
+    @classmethod
+    def read(cls, readings: np.ndarray, units: int) -> "Flows":
+        """From (dispatches, rows of a reading, instances)."""
+        return cls(
+            converged=readings[:, CONVERGED] > 0,
+            p_mw=readings[:, FIRST_UNIT : FIRST_UNIT + units],
+            loss_mw=readings[:, LOSS],
+            security=readings[:, SECURITY],
+            watched=readings[:, FIRST_UNIT + units :],
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Flows"]) -> "Flows":
@@ -32,27 +59,12 @@ class Engine(Protocol):
     def seconds_per_flow(self) -> float:
         """Roughly. It decides only how finely work is cut."""
 
-    def solve(self, p_mw: np.ndarray, factors: np.ndarray | None = None) -> tuple[Flows, Flows]:
-        """Balance dispatches (dispatches, units). The slack's entry is ignored.
+    def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
+        """Balance some dispatches. Returns the nominal case, as a single instance, and the instances.
 
-        `factors` (units + demands, instances) multiply each unit's output, then each load and each
-        static generator. Returns the nominal case, as a single instance, and the instances.
+        `disturbances` (units + demands, instances) multiply each unit's output, then each load and each
+        static generator.
         """
 
-
-@dataclass(frozen=True)
-class Bounds:
-    """Named quantities and the limits within which each must stay."""
-
-    names: tuple[str, ...] = ()
-    units: tuple[str, ...] = ()
-    low: tuple[float, ...] = ()
-    high: tuple[float, ...] = ()
-
-    @classmethod
-    def of_outputs(cls, fleet: Fleet) -> "Bounds":
-        names = tuple(f"{name} output" for name in fleet.names)
-        return cls(names, ("MW",) * len(fleet), tuple(fleet.p_min_mw), tuple(fleet.p_max_mw))
-
-    def __add__(self, other: "Bounds") -> "Bounds":
-        return Bounds(self.names + other.names, self.units + other.units, self.low + other.low, self.high + other.high)
+    def voltages(self, set_points: SetPoints) -> np.ndarray | None:
+        """The complex voltage of each node in one dispatch's nominal case. None without a solved load flow."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eedsim.grid.flows import Flows
+from eedsim.grid.flows import Flows, SetPoints
 
 
 @dataclass(frozen=True)
@@ -19,42 +19,46 @@ class FormulaEngine:
     demands_mw: np.ndarray  # (demands,): loads positive, static generators negative
     fixed_mw: float  # further demand that is never drawn
     slack: int
-    share: np.ndarray
+    units: int
     formula: LossFormula | None = None
 
     @property
     def seconds_per_flow(self) -> float:
-        return 2e-8 * len(self.share)
+        return 2e-8 * self.units
 
-    def solve(self, p_mw: np.ndarray, factors: np.ndarray | None = None) -> tuple[Flows, Flows]:
-        units = len(self.share)
-        factors = np.ones((units + len(self.demands_mw), 0)) if factors is None else factors
-        slack_only = np.arange(units) == self.slack
-        scheduled = np.ascontiguousarray(np.where(slack_only, 0.0, p_mw))[..., None]
+    def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
+        units = self.units
+        disturbances = np.ones((units + len(self.demands_mw), 0)) if disturbances is None else disturbances
+        slack_only = np.broadcast_to(np.arange(units) == self.slack, set_points.p_mw.shape)
+        scheduled = np.ascontiguousarray(np.where(slack_only, 0.0, set_points.p_mw))[..., None]
         nominal = self._balance(scheduled, self.demands_mw.sum(keepdims=True), slack_only.astype(float))
-        demand_mw = (self.demands_mw[:, None] * factors[units:]).sum(axis=0)
+        demand_mw = (self.demands_mw[:, None] * disturbances[units:]).sum(axis=0)
         planned = np.where(nominal.converged[:, None], nominal.p_mw, np.nan)
-        return nominal, self._balance(planned * factors[:units], demand_mw, self.share)
+        return nominal, self._balance(planned * disturbances[:units], demand_mw, set_points.participation)
 
-    def _balance(self, p_mw: np.ndarray, demand_mw: np.ndarray, share: np.ndarray) -> Flows:
-        """Find the imbalance δ at which P + share·δ covers the demand and its own losses."""
+    def voltages(self, set_points: SetPoints) -> None:
+        return None
+
+    def _balance(self, p_mw: np.ndarray, demand_mw: np.ndarray, participation: np.ndarray) -> Flows:
+        """Find the imbalance δ at which P + participation·δ covers the demand and its own losses."""
+        part = np.ascontiguousarray(participation)[..., None]
         shortfall = demand_mw + self.fixed_mw - p_mw.sum(axis=1)
-        imbalance = shortfall if self.formula is None else _with_losses(self.formula, p_mw, share, shortfall)
+        imbalance = shortfall if self.formula is None else _with_losses(self.formula, p_mw, part, shortfall)
         converged = np.isfinite(imbalance)
         return Flows(
             converged=converged,
-            p_mw=np.where(converged[:, None], p_mw + share[:, None] * imbalance[:, None], 0.0),
+            p_mw=np.where(converged[:, None], p_mw + part * imbalance[:, None], 0.0),
             loss_mw=np.where(converged, imbalance - shortfall, 0.0),
             security=np.zeros_like(shortfall),
             watched=np.zeros((len(p_mw), 0, p_mw.shape[2])),
         )
 
 
-def _with_losses(formula: LossFormula, p_mw: np.ndarray, share: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
+def _with_losses(formula: LossFormula, p_mw: np.ndarray, part: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
     """The smaller root of a·δ² − b·δ + c = 0; NaN where losses would outgrow any output."""
-    gradient = (formula.b + formula.b.T) @ share
-    a = share @ formula.b @ share
-    b = 1 - formula.b0 @ share - (gradient[:, None] * p_mw).sum(axis=1)
+    gradient = (formula.b + formula.b.T) @ part
+    a = (gradient * part).sum(axis=1) / 2
+    b = 1 - (formula.b0[:, None] * part).sum(axis=1) - (gradient * p_mw).sum(axis=1)
     c = shortfall + ((formula.b @ p_mw + formula.b0[:, None]) * p_mw).sum(axis=1) + formula.b00
     with np.errstate(invalid="ignore", divide="ignore"):
         return 2 * c / (b + np.sqrt(b * b - 4 * a * c))

@@ -1,9 +1,11 @@
 """A network as its file describes it, before any scenario has touched it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
     from pandapower import pandapowerNet
 
@@ -28,7 +30,8 @@ class Network:
     """A pandapower net, and what pandapower's tables cannot hold.
 
     A branch table may carry a column `rating_mva` (inf: unrated), which then takes the place of
-    pandapower's own rating, and a column `label`, by which users know the branch.
+    pandapower's own rating, a column `label`, by which users know the branch, and the columns
+    `min_angle_degree` and `max_angle_degree`.
     """
 
     label: str  # names the source in messages
@@ -37,6 +40,7 @@ class Network:
     trafo_model: Literal["t", "pi"] = "t"
     start: "pd.DataFrame | None" = None  # the file's vm_pu and va_degree, indexed as net.bus
     notes: tuple[str, ...] = ()  # what the reader decided on the user's behalf
+    matpower: "Mapping[str, np.ndarray] | None" = None  # the tables of a MATPOWER case, as its file holds them
 
 
 @dataclass(frozen=True)

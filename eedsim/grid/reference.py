@@ -1,21 +1,25 @@
 """The pandapower engine: one `runpp` per instance. The reference, the auditor and the fallback.
 
-It reads pandapower's public result tables only, so it shares no arithmetic with the kernel.
+Its readings come from pandapower's public result tables only, so it shares no arithmetic with the kernel.
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from eedsim.grid.case import Case, is_reference
-from eedsim.grid.flows import Flows
+from eedsim.grid.controls import Controls
+from eedsim.grid.first_guess import FirstGuess
+from eedsim.grid.flows import Flows, SetPoints
+from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
 from eedsim.grid.runpp import runpp
 from eedsim.grid.watch import Branch, Watch
 
 if TYPE_CHECKING:
+    import pandas as pd
     from pandapower import pandapowerNet
 
 _LOSSY = ("res_line", "res_trafo", "res_trafo3w", "res_impedance", "res_dcline", "res_tcsc")
@@ -24,69 +28,44 @@ _LOSSY = ("res_line", "res_trafo", "res_trafo3w", "res_impedance", "res_dcline",
 @dataclass(frozen=True)
 class PandapowerEngine:
     case: Case
-    watch: Watch
     slack: int
-    share: np.ndarray
+    watch: Watch = field(default_factory=Watch)
+    controls: Controls = field(default_factory=Controls)
+    first_guess: FirstGuess | None = None  # without it, every load flow starts from the network's own voltages
+    spur: bool = False  # add an idle bus, as pandapower solves nothing in a net of reference buses alone
 
     @property
     def seconds_per_flow(self) -> float:
         return 0.03
 
-    def solve(self, p_mw: np.ndarray, factors: np.ndarray | None = None) -> tuple[Flows, Flows]:
-        units = len(self.share)
-        certain = np.ones(units + len(self.case.demands_mva))
-        factors = np.ones((len(certain), 0)) if factors is None else factors
-        readings = np.zeros((len(p_mw), 3 + units + len(self.watch.bounds.names), 1 + factors.shape[1]))
-        for dispatch, reading in zip(p_mw, readings, strict=True):
-            if self.run(dispatch, certain, shared=False):
+    def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
+        units = len(self.case.units)
+        disturbances = np.ones((0, 0)) if disturbances is None else disturbances
+        readings = np.zeros((len(set_points), FIRST_UNIT + units + len(self.watch.limits), 1 + disturbances.shape[1]))
+        for row, reading in enumerate(readings):
+            if self.run(set_points[[row]]):
                 reading[:, 0] = self._read()
-                for instance, drawn in enumerate(factors.T, start=1):
-                    if self.run(reading[3 : 3 + units, 0], drawn, shared=self.share[self.slack] < 1):
+                p_mw, start = self.outputs_mw(), self._start(set_points[[row]])
+                for instance, drawn in enumerate(disturbances.T, start=1):
+                    if self._run_instance(p_mw, drawn, set_points.participation[row], start):
                         reading[:, instance] = self._read()
-        nominal, instances = (
-            Flows(part[:, 0] > 0, part[:, 3 : 3 + units], part[:, 1], part[:, 2], part[:, 3 + units :])
-            for part in np.split(readings, [1], axis=2)
-        )
-        return nominal, instances
+        return Flows.read(readings[..., :1], units), Flows.read(readings[..., 1:], units)
 
-    def run(self, p_mw: np.ndarray, factors: np.ndarray, shared: bool) -> bool:
-        """Solve one instance, leaving its results in `net`."""
-        net, network, units = self.net, self.case.network, self.case.units
-        for unit, output in zip(units, p_mw * factors[: len(units)], strict=True):
-            if not is_reference(network, unit):
-                net[unit.table].at[unit.index, "p_mw"] = output
-        # pandapower's external grid has no set point, so a stand-in on its bus carries it.
-        net.sgen.at[self._stand_in, "p_mw"] = p_mw[self.slack] if shared else 0.0
-        loads, sgens = self.case.loads, self.case.sgens
-        of_loads, of_sgens = np.split(factors[len(units) :], [len(loads)])
-        net.load.loc[loads.index, "scaling"] = loads.scaling * of_loads
-        net.sgen.loc[sgens.index, "scaling"] = sgens.scaling * of_sgens
-        options = {"distributed_slack": shared, "enforce_q_lims": bool(self.watch.switched)}
-        return runpp(net, network.start, trafo_model=network.trafo_model, **options)
+    def voltages(self, set_points: SetPoints) -> np.ndarray | None:
+        from eedsim.grid.extract import node_voltages
 
-    @cached_property
-    def net(self) -> "pandapowerNet":
-        """A working copy, on which each unit's p_mw is its output and its slack weight its share."""
-        import pandapower
+        return node_voltages(self.net) if self.run(set_points) else None
 
-        net = copy.deepcopy(self.case.network.net)
-        for table in ("ext_grid", "gen", "xward"):
-            net[table]["slack_weight"] = 0.0
-        for unit, share in zip(self.case.units, self.share, strict=True):
-            if unit.table == "sgen":
-                net.sgen.at[unit.index, "q_mvar"] *= net.sgen.scaling[unit.index]
-            else:
-                net[unit.table].at[unit.index, "slack_weight"] = share
-            if unit.table != "ext_grid":
-                net[unit.table].loc[unit.index, ["p_mw", "scaling"]] = 0.0, 1.0
-        if self.share[self.slack] == 1:  # the weights then only split a bus between its external grids
-            net.ext_grid["slack_weight"] = self.case.network.net.ext_grid.slack_weight
-        pandapower.create_sgen(net, self.case.units[self.slack].bus, p_mw=0.0, index=self._stand_in)
-        return net
-
-    @cached_property
-    def _stand_in(self) -> int:
-        return max(self.case.network.net.sgen.index, default=-1) + 1
+    def run(self, set_points: SetPoints) -> bool:
+        """Solve one dispatch's nominal case, leaving its results in `net`."""
+        net, units = self.net, self.case.units
+        for held, vm_pu in zip(self.controls.voltages, set_points.vm_pu[0], strict=True):
+            for table, index in held.generators:
+                net[table].at[index, "vm_pu"] = vm_pu
+        for told, q_mvar in zip(self.controls.reactive, set_points.q_mvar[0], strict=True):
+            net.sgen.at[units[told.unit].index, "q_mvar"] = q_mvar
+        certain, slack_only = np.ones(len(units) + len(self.case.demands_mva)), np.arange(len(units)) == self.slack
+        return self._run_instance(set_points.p_mw[0], certain, slack_only.astype(float), self._start(set_points))
 
     def outputs_mw(self) -> np.ndarray:
         """The units' outputs in the instance last run."""
@@ -94,21 +73,78 @@ class PandapowerEngine:
         p_mw[self.slack] += self.net.sgen.p_mw[self._stand_in]
         return p_mw
 
+    def power_mva(self, branch: Branch, side: str) -> complex:
+        """The complex power entering a branch at one side, in the instance last run."""
+        results = self.net[f"res_{branch.table}"]
+        return np.nan_to_num(
+            complex(results.at[branch.index, f"p_{side}_mw"], results.at[branch.index, f"q_{side}_mvar"])
+        )
+
+    @cached_property
+    def net(self) -> "pandapowerNet":
+        """A working copy, on which each unit's p_mw is its output."""
+        import pandapower
+
+        net = copy.deepcopy(self.case.network.net)
+        for table in ("gen", "xward"):
+            net[table]["slack_weight"] = 0.0
+        for unit in self.case.units:
+            if unit.table == "sgen":
+                net.sgen.at[unit.index, "q_mvar"] *= net.sgen.scaling[unit.index]
+            if unit.table != "ext_grid":
+                net[unit.table].loc[unit.index, ["p_mw", "scaling"]] = 0.0, 1.0
+        bus = self.case.units[self.slack].bus
+        pandapower.create_sgen(net, bus, p_mw=0.0, index=self._stand_in)
+        if self.spur:
+            pandapower.create_impedance(net, bus, pandapower.create_bus(net, net.bus.vn_kv[bus]), 0, 1, net.sn_mva)
+        return net
+
+    @cached_property
+    def _stand_in(self) -> int:
+        """pandapower's external grid has no set point, so a static generator on its bus carries it."""
+        return max(self.case.network.net.sgen.index, default=-1) + 1
+
+    def _start(self, set_points: SetPoints) -> "pd.DataFrame | None":
+        import pandas as pd
+
+        if self.first_guess is None:
+            return self.case.network.start
+        nodes = self.first_guess.topology.bus_nodes
+        voltage = self.first_guess.voltages(set_points)[0, list(nodes.values())]
+        return pd.DataFrame({"vm_pu": abs(voltage), "va_degree": np.angle(voltage, deg=True)}, index=list(nodes))
+
+    def _run_instance(
+        self, p_mw: np.ndarray, disturbances: np.ndarray, participation: np.ndarray, start: "pd.DataFrame | None"
+    ) -> bool:
+        net, network, units = self.net, self.case.network, self.case.units
+        shared = bool(participation[self.slack] < 1)
+        # Unless the imbalance is shared, slack weights only split a bus between its external grids.
+        net.ext_grid["slack_weight"] = 0.0 if shared else network.net.ext_grid.slack_weight
+        for unit, output, part in zip(units, p_mw * disturbances[: len(units)], participation, strict=True):
+            if not is_reference(network, unit):
+                net[unit.table].at[unit.index, "p_mw"] = output
+            if unit.table == "gen" or (unit.table == "ext_grid" and shared):
+                net[unit.table].at[unit.index, "slack_weight"] = part
+        net.sgen.at[self._stand_in, "p_mw"] = p_mw[self.slack] if shared else 0.0
+        loads, sgens = self.case.loads, self.case.sgens
+        of_loads, of_sgens = np.split(disturbances[len(units) :], [len(loads)])
+        net.load.loc[loads.index, "scaling"] = loads.scaling * of_loads
+        net.sgen.loc[sgens.index, "scaling"] = sgens.scaling * of_sgens
+        options = {"distributed_slack": shared, "enforce_q_lims": bool(self.watch.switched)}
+        return runpp(net, start, trafo_model=network.trafo_model, **options)
+
     def _read(self) -> np.ndarray:
-        net, watch = self.net, self.watch
-        loss_mw = sum(net[table].pl_mw.sum() for table in _LOSSY)
+        net, watch, head = self.net, self.watch, np.zeros(FIRST_UNIT)
+        head[CONVERGED] = 1.0
+        head[LOSS] = sum(net[table].pl_mw.sum() for table in _LOSSY)
         if "p_from_mw" in net.res_switch:
-            loss_mw += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[net.switch.z_ohm > 0].sum()
-        security = sum(abs(self._loading(branch, branch.sides[0]).real) for branch in watch.monitored)
-        loadings = [100 * max(abs(self._loading(branch, side)) for side in branch.sides) for branch in watch.branches]
-        voltages = [net.res_bus.vm_pu[limit.bus] for limit in watch.voltages]
+            head[LOSS] += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[net.switch.z_ohm > 0].sum()
+        head[SECURITY] = sum(abs(self.power_mva(b, b.sides[0]).real) / b.rating_mva for b in watch.monitored)
+        loadings = [100 * max(abs(self.power_mva(b, side)) for side in b.sides) / b.rating_mva for b in watch.branches]
+        voltages = net.res_bus.vm_pu.loc[[limit.bus for limit in watch.voltages]]
         reactive = [
             sum(net[f"res_{table}"].q_mvar[index] for table, index in limit.generators) for limit in watch.reactive
         ]
-        return np.array([1.0, loss_mw, security, *self.outputs_mw(), *loadings, *voltages, *reactive])
-
-    def _loading(self, branch: Branch, side: str) -> complex:
-        """The complex power entering a branch at one side, over its rating."""
-        results = self.net[f"res_{branch.table}"]
-        power = complex(results.at[branch.index, f"p_{side}_mw"], results.at[branch.index, f"q_{side}_mvar"])
-        return np.nan_to_num(power) / branch.rating_mva
+        at_ends = net.res_bus.va_degree.loc[[bus for limit in watch.angles for bus in limit.buses]].to_numpy()
+        angles = (at_ends[::2] - at_ends[1::2] + 180) % 360 - 180
+        return np.concatenate([head, self.outputs_mw(), loadings, voltages, reactive, angles])

@@ -14,20 +14,26 @@ if TYPE_CHECKING:
 
 def runpp(net: "pandapowerNet", start: "pd.DataFrame | None", **options: Any) -> bool:
     """Solve from `start` (vm_pu and va_degree by bus), else from pandapower's own first guesses."""
+    return any(_converges(net, **guess, **options) for guess in _guesses(net, start))
+
+
+def set_up(net: "pandapowerNet", **options: Any) -> None:
+    """Have pandapower build its equations, and leave flat voltages as their solution."""
+    _converges(net, init="flat", tolerance_mva=np.inf, **options)
+
+
+def _converges(net: "pandapowerNet", **options: Any) -> bool:
     import pandapower
 
     # pandapower would otherwise hand the work to lightsim2grid, and spend seconds on compiling.
     fixed = {"lightsim2grid": False, "numba": False, "calculate_voltage_angles": True, "max_iteration": 30}
     logging.getLogger("pandapower").setLevel(logging.ERROR)
-    for guess in _guesses(net, start):
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            try:
-                pandapower.runpp(net, **fixed, **guess, **options)
-            except (pandapower.LoadflowNotConverged, FloatingPointError, np.linalg.LinAlgError):
-                continue
-        return True
-    return False
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            pandapower.runpp(net, **fixed, **options)
+        except (pandapower.LoadflowNotConverged, FloatingPointError, np.linalg.LinAlgError):
+            return False
+    return True
 
 
 def _guesses(net: "pandapowerNet", start: "pd.DataFrame | None") -> Iterable[dict[str, Any]]:

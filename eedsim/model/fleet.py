@@ -1,5 +1,6 @@
 """The generating units of a study."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,11 +18,10 @@ class Fleet:
     p_min_mw: np.ndarray
     p_max_mw: np.ndarray
     ranges: Ranges
-    cost: Curves
-    emission: Curves | None
+    curves: Mapping[str, Curves]  # "cost", and each pollutant that there are data for
     slack: int  # the unit whose output follows from the power balance
     free: np.ndarray  # True where a dispatch sets the output: all but the slack and further external grids
-    share: np.ndarray  # each unit's part in an instance's imbalance; sums to 1
+    participation: np.ndarray  # each unit's part in an instance's imbalance, unless a dispatch sets it; sums to 1
 
     def __len__(self) -> int:
         return len(self.names)
@@ -29,15 +29,12 @@ class Fleet:
     @cached_property
     def balancing(self) -> np.ndarray:
         """The indices of the units that must stay within their limits in every instance."""
-        return np.flatnonzero((self.share > 0) | ~self.free)
+        return np.flatnonzero((self.participation > 0) | ~self.free)
 
     @cached_property
     def variables(self) -> np.ndarray:
         """The indices of the units whose output there is to choose."""
         return np.flatnonzero(self.free & (self.ranges.floor_mw < self.ranges.ceiling_mw))
-
-    def curves(self, quantity: str) -> Curves | None:
-        return {"cost": self.cost, "emission": self.emission}.get(quantity)
 
     def proportional(self, total_mw: float) -> np.ndarray:
         """The outputs that sum to `total_mw` with every unit equally far through its range."""

@@ -72,6 +72,7 @@ def success(result: Record) -> str:
         "no branch is overloaded": constraints["branches"],
         "every voltage stays in range": constraints["voltages"],
         "no generator exceeds its reactive limits": constraints["reactive"] == "check",
+        "every angle difference stays in range": constraints.get("angles"),
     }
     return listed(condition for condition, applies in conditions.items() if applies)
 

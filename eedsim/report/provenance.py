@@ -30,6 +30,7 @@ def inputs(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "Units", f"{len(units):,}, with a capacity of {capacity_mw:,.1f} MW. The slack is {summary['slack']}."
     yield "Demand", f"{summary['demand_mw']:,.1f} MW"
     yield "Losses", _LOSS_MODELS[system.get("losses") or _default_losses(summary)]
+    yield "Decisions", ", ".join(["Outputs", *(key for key, on in settings.get("controls", {}).items() if on)])
     for key, label in _SOURCES.items():
         if source := settings["uncertainty"].get(key):
             yield label, ", ".join(_scatter(source))
@@ -40,7 +41,10 @@ def inputs(summary: Summary) -> Iterator[tuple[str, str]]:
 def work(summary: Summary) -> Iterator[tuple[str, str]]:
     if method := summary.get("method"):
         refined = ", then refined" if summary["settings"]["search"]["refine"] else ""
-        yield "Search", f"{method['name']} with seed {summary['seed']}{refined}"
+        search = "none: the solvers alone," if method["name"] == "local" else method["name"]
+        yield "Search", f"{search} with seed {summary['seed']}" + refined * (method["name"] != "local")
+    if origins := {(row["found_by"], row["solver_status"]) for row in summary["notable"].values() if "found_by" in row}:
+        yield "Found by", ", ".join(by if status == "none" else f"{by} ({status})" for by, status in sorted(origins))
     if summary["stochastic"]:
         yield "Validation", f"{summary['settings']['validation']['samples']:,} instances for each dispatch"
     engine = f" by the {summary['engine']} engine" if summary["engine"] else ""
@@ -59,6 +63,8 @@ def work(summary: Summary) -> Iterator[tuple[str, str]]:
 
 def audit(summary: Summary) -> str:
     audited = summary["audit"]
+    if audited is None and summary["engine"]:
+        return "pandapower solved the study itself, so nothing has given a second opinion."
     if audited is None:
         return "The study has no AC load flow, so there is nothing for pandapower to audit."
     difference, opening = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from eedsim.formulation.quantities import QUANTITIES
 from eedsim.results.record import Record
 
 MISSING = "–"
@@ -21,7 +22,7 @@ class Quantity:
     @property
     def nominal(self) -> str | None:
         """Its column of nominal values. Unreliability has none."""
-        return {"loss": "loss_mw", "unreliability": None}.get(self.name, self.name)
+        return QUANTITIES[self.name].column
 
     @property
     def objective(self) -> str:
@@ -40,17 +41,11 @@ class Quantity:
 
 def quantities(result: Record) -> dict[str, Quantity]:
     """All that the front has columns for, by name."""
-    known = [
-        ("cost", "cost", "$/h", 5),
-        ("emission", "emission", result.summary["emission_unit"], 5),
-        ("loss", "losses", "MW", 4),
-        ("security", "security index", "", 4),
-        ("unreliability", "unreliability", "", 3),
-    ]
+    unit, front = result.summary["emission_unit"], result.front
     return {
-        name: Quantity(name, noun, unit, _decimals(result.front[f"{name}_objective"], digits))
-        for name, noun, unit, digits in known
-        if f"{name}_objective" in result.front
+        name: Quantity(name, known.noun, known.unit(unit), _decimals(front[f"{name}_objective"], known.digits))
+        for name, known in QUANTITIES.items()
+        if f"{name}_objective" in front
     }
 
 

@@ -2,16 +2,11 @@
 
 import pandas as pd
 
+from eedsim.formulation.quantities import QUANTITIES
 from eedsim.report.quantities import rate, stated
 from eedsim.results.record import Record
 
-_ENDS = {
-    "least_cost": "cheapest",
-    "least_emission": "cleanest",
-    "least_loss": "lowest losses",
-    "least_security": "most secure",
-    "least_unreliability": "most reliable",
-}
+_ENDS = {f"least_{name}": quantity.best for name, quantity in QUANTITIES.items()}
 
 
 def is_evaluation(result: Record) -> bool:

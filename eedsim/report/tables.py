@@ -80,11 +80,17 @@ def dispatches(result: Record) -> list[dict[str, Any]]:
 def binding_limits(result: Record) -> Table:
     """A line for each limit: first those of the featured row, and the worst of them at the top."""
     featured = rows.featured(result)
-    limits = rows.worst_first(result.limits)
-    ranked = limits.assign(own=limits["dispatch"] == featured).sort_values("own", ascending=False, kind="stable")
-    groups = ranked.groupby(["limit", "side"], sort=False)
-    lines = [list(_limit_cells(result, group)) for _, group in islice(groups, _MOST_LIMITS)]
+    limits = result.limits.assign(own=result.limits["dispatch"] == featured)
+    priced = "shadow_price" in limits and bool(limits["shadow_price"][limits["own"]].gt(0).any())
+    by_price = limits.sort_values("shadow_price", ascending=False, kind="stable") if priced else limits
+    groups = (
+        rows.worst_first(by_price)
+        .sort_values("own", ascending=False, kind="stable")
+        .groupby(["limit", "side"], sort=False)
+    )
+    lines = [list(_limit_cells(result, group, priced)) for _, group in islice(groups, _MOST_LIMITS)]
     headings = ["Limit", f"In row {featured} ({rows.roles(result)[featured]})", "Bound", "Planned"]
+    headings += ["Shadow price"] * priced
     if len(result.front) > 1:
         headings += ["Rows affected", *["Worst failure rate"] * result.summary["stochastic"]]
     return Table(headings, [line[: len(headings)] for line in lines], 2, groups.ngroups - len(lines))
@@ -119,13 +125,16 @@ def _reliability_remark(values: dict[Any, Any]) -> str:
     return f" R is {reliability(values['reliability'])} (lower bound {reliability(values['reliability_lower'])})."
 
 
-def _limit_cells(result: Record, group: pd.DataFrame) -> Iterator[str]:
+def _limit_cells(result: Record, group: pd.DataFrame, priced: bool) -> Iterator[str]:
     """`group` is one limit in all the rows that it affects, with the featured row first if that is among them."""
     first = group.iloc[0]
     yield f"{first['limit']}, {'lower' if first['side'] == 'below' else 'upper'} limit"
     yield _effect(first) if first["own"] else "Does not bind"
     yield f"{first['bound']:,.5g} {first['unit']}" if first["own"] or group["bound"].nunique() == 1 else "varies"
     yield f"{first['nominal']:z,.5g} {first['unit']}" if first["own"] else MISSING
+    if priced:
+        per = first["unit"].removesuffix("s")
+        yield f"{first['shadow_price']:,.2f} $/h per {per}" if first["own"] and first["shadow_price"] > 0 else MISSING
     yield f"{len(group):,} of {len(result.front):,}"
     yield rate(group["failure_rate"].max()) if group["failures"].any() else MISSING
 
@@ -133,4 +142,6 @@ def _limit_cells(result: Record, group: pd.DataFrame) -> Iterator[str]:
 def _effect(limit: pd.Series) -> str:
     if limit["broken_nominally"]:
         return "Broken as planned"
-    return f"Broken in {rate(limit['failure_rate'])} of instances" if limit["failures"] else "The plan rests on it"
+    if limit["failures"]:
+        return f"Broken in {rate(limit['failure_rate'])} of instances"
+    return "The plan rests on it" if abs(limit["nominal"] - limit["bound"]) <= _AT_LIMIT_MW else "Its margin binds"

@@ -19,6 +19,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 REPORT = "report.html"
 TABLES = ("front", "history", "limits", "instances")
+NETWORK_TABLES = ("buses", "branches")  # only of a study with a load flow
 UNFINISHED: Final = "unfinished"
 
 
@@ -33,6 +34,8 @@ class Record:
     instances: pd.DataFrame = field(repr=False)  # the first validation instances of the compromise and the ends
     inputs: Mapping[str, bytes] = field(repr=False)  # the scenario and its files
     location: str | None = None  # the folder, once it has been saved
+    buses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # of the notable dispatches, if there are any
+    branches: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property
     def compromise(self) -> pd.Series | None:
@@ -44,7 +47,7 @@ class Record:
 def write_record(record: Record, report: str, folder: Folder) -> None:
     """The summary goes last: until it does, the folder is plainly unfinished."""
     write_inputs(record.inputs, folder)
-    for name in TABLES:
+    for name in (*TABLES, *(name for name in NETWORK_TABLES if not getattr(record, name).empty)):
         folder.write(f"{name}.parquet", getattr(record, name).to_parquet(index=False))
     for name in ("front", "limits"):
         folder.write(f"{name}.csv", csv_bytes(getattr(record, name)))
@@ -87,7 +90,8 @@ def read_record(location: str | Path | Folder) -> Record:
         raise InputError(f"{folder / SUMMARY}: this is damaged, or not one study's. Name the folder of a single study.")
     front, history, limits, instances = (_read_table(folder, f"{name}.parquet") for name in TABLES)
     inputs = {name.removeprefix("inputs/"): folder.read(name) for name in names if name.startswith("inputs/")}
-    return Record(cast(Summary, summary), front, history, limits, instances, inputs, folder.label)
+    network = {name: _read_table(folder, f"{name}.parquet") for name in NETWORK_TABLES if f"{name}.parquet" in names}
+    return Record(cast(Summary, summary), front, history, limits, instances, inputs, folder.label, **network)
 
 
 def _read_table(folder: Folder, name: str) -> pd.DataFrame:

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator
 
-from eedsim.scenario.schema import Search, Settings
+from eedsim.scenario.schema import LOCAL, Search, Settings
 from eedsim.sizes import MAX_POPULATION
 
-_SWARM = {"inertia", "final_inertia", "cognitive", "social", "speed_limit"}
+_POPULATION = {"population", "generations"}
+_SWARM = {*_POPULATION, "inertia", "final_inertia", "cognitive", "social", "speed_limit"}
 
 # The keys of [search] that only some methods read.
 METHOD_KEYS = {
-    "nsga2": {"crossover", "mutation", "crossover_index", "mutation_index"},
-    "nsga": {"points", "crossover", "mutation", "blend", "mutation_decay", "niche_radius"},
+    "nsga2": {*_POPULATION, "crossover", "mutation", "crossover_index", "mutation_index"},
+    "nsga": {*_POPULATION, "points", "crossover", "mutation", "blend", "mutation_decay", "niche_radius"},
     "mopso": {"points", *_SWARM},
     "tr-pso": {"points", "trust_steps", "reference_points", *_SWARM},
     "pso": _SWARM,
     "epsilon-constraint": {"points", *_SWARM},
     "weighted-sum": {"points", *_SWARM},
+    LOCAL: {"points"},
 }
 
 
@@ -52,6 +54,13 @@ def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
     for key in enabled:
         if enabled[key] and system.loss_model != "ac":
             yield f"constraints.{key}", 'needs a load flow. Set system.losses = "ac", or remove it.'
+    if settings.controls.voltages and system.loss_model != "ac":
+        yield "controls.voltages", 'needs a load flow. Set system.losses = "ac", or remove it.'
+    if settings.controls.participation and settings.reliability.balancing != "shared":
+        yield (
+            "controls.participation",
+            'needs units that share the imbalance. Set reliability.balancing = "shared", or remove it.',
+        )
 
 
 def _in_uncertainty(settings: Settings) -> Iterator[tuple[str, str]]:
@@ -80,6 +89,8 @@ def _in_search(search: Search) -> Iterator[tuple[str, str]]:
         if key not in read and (readers := [f'"{method}"' for method, keys in METHOD_KEYS.items() if key in keys]):
             unread = f'"{search.method}" does not use it' + " without search.refine" * (key == "points")
             yield f"search.{key}", f"{unread}. Remove it, or set search.method to {' or '.join(readers)}."
+    if search.method == LOCAL and not search.refine:
+        yield "search.refine", '"local" is the refine step alone. Remove the key, or choose another search.method.'
     particles = (search.points or 1) * (search.population or 1)
     if search.method in ("epsilon-constraint", "weighted-sum") and particles > MAX_POPULATION:
         yield "search.population", f"is for each of search.points, and gives over {MAX_POPULATION:,} in all. Lower one."

@@ -1,17 +1,8 @@
 """From the [constraints] section, and the security objective, to what the engines must watch."""
 
 from eedsim.errors import Faults, suggestion
-from eedsim.grid.reference import PandapowerEngine
-from eedsim.grid.watch import Branch, Watch, rated_branches, reactive_limits, voltage_limits
+from eedsim.grid.watch import Branch, Watch
 from eedsim.scenario.schema import Constraints, Objectives, Settings
-
-
-def every_limit(base: PandapowerEngine) -> Watch:
-    """All the limits that the network states."""
-    from eedsim.grid.extract import node_of
-
-    network = base.case.network
-    return Watch(rated_branches(network), voltage_limits(network), reactive_limits(network, node_of(base.net)))
 
 
 def watch_for(settings: Settings, stated: Watch, label: str, faults: Faults) -> Watch:
@@ -23,6 +14,7 @@ def watch_for(settings: Settings, stated: Watch, label: str, faults: Faults) -> 
         branches=stated.branches if constraints.branches else (),
         voltages=stated.voltages if constraints.voltages else (),
         reactive=tuple(limit for limit in reactive if limit not in switched),
+        angles=stated.angles if constraints.angles else (),
         switched=switched,
         monitored=_monitored(settings.objectives, stated.branches, label, faults),
     )
@@ -34,6 +26,7 @@ def idle_constraints(constraints: Constraints, watch: Watch) -> list[str]:
         "branches": constraints.branches and not watch.branches,
         "voltages": constraints.voltages and not watch.voltages,
         "reactive": constraints.reactive != "ignore" and not watch.reactive + watch.switched,
+        "angles": constraints.angles and not watch.angles,
     }
     return [f"constraints.{key} has no effect: the network states no such limits." for key in idle if idle[key]]
 

@@ -1,13 +1,11 @@
 """What was understood of a scenario, as plain data."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from eedsim.grid.engines import obstacle
-from eedsim.grid.flows import Bounds, Engine
-from eedsim.scenario.constraints import every_limit
+from eedsim.formulation.constraints import TOLERANCE, ConstraintTable
+from eedsim.grid.engines import BaseCase, obstacle
 from eedsim.scenario.scenario import Scenario, set_points_mw
 
 
@@ -25,38 +23,48 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "capacity_mw": float(fleet.ranges.ceiling_mw.sum()),
         "losses": scenario.settings.system.loss_model,
         "objectives": list(scenario.objectives),
+        "controls": [key for key, on in scenario.settings.controls if on],
         "uncertain": list(scenario.sources),
         "base_case": _base_case(scenario),
-        "notes": [*scenario.input_notes, *(obstacle(scenario.base) if scenario.base else [])],
+        "notes": [*scenario.input_notes, *(_network_notes(scenario.load_flow.base) if scenario.load_flow else [])],
     }
 
 
 def _base_case(scenario: Scenario) -> dict[str, Any] | None:
     """Against all the limits that the network states, enforced or not."""
-    system, fleet = scenario.system, scenario.system.fleet
-    bounds = Bounds.of_outputs(fleet)
-    enforced = (bounds + scenario.watch.bounds).names + tuple(limit.name for limit in scenario.watch.switched)
-    if scenario.base:
-        stated = every_limit(scenario.base)
-        engine: Engine = replace(scenario.base, watch=stated)
-        bounds += stated.bounds
-    else:
-        engine = scenario.problem.engine
+    system, fleet, watch, load_flow = scenario.system, scenario.system.fleet, scenario.watch, scenario.load_flow
+    enforced = {*ConstraintTable.of(fleet, watch).names, *(switched.limit.name for switched in watch.switched)}
+    table = ConstraintTable.of(fleet, load_flow.stated if load_flow else watch)
+    engine = load_flow.reference(load_flow.stated) if load_flow else scenario.problem.engine
     dispatches = {
         "the network's set points": set_points_mw(system),
         "the demand spread evenly": fleet.proportional(system.net_demand_mw),
     }
     for title, p_mw in dispatches.items():
-        if p_mw is None or not (flows := engine.solve(p_mw[None])[0]).converged.all():
+        if p_mw is None:
             continue
-        values = np.concatenate([flows.p_mw[0, :, 0], flows.watched[0, :, 0]])
-        rows = zip(
-            bounds.names, bounds.units, values.tolist(), values.clip(bounds.low, bounds.high).tolist(), strict=True
-        )
+        nominal, _ = engine.solve(scenario.decisions.set_points(scenario.decisions.with_outputs(p_mw[None])))
+        if not nominal.converged.all():
+            continue
+        [values] = table.values(nominal)
+        bounds = values.clip(table.low, table.high)
         violated = [
-            {"limit": name, "value": value, "bound": bound, "unit": unit, "enforced": name in enforced}
-            for name, unit, value, bound in rows
-            if abs(value - bound) > 1e-6
+            {
+                "limit": str(table.names[row]),
+                "value": float(values[row]),
+                "bound": float(bounds[row]),
+                "unit": str(table.symbols[row]),
+                "enforced": table.names[row] in enforced,
+            }
+            for row in np.flatnonzero(abs(values - bounds) > TOLERANCE)
         ]
-        return {"dispatch": title, "loss_mw": float(flows.loss_mw[0, 0]), "violated": violated}
+        return {"dispatch": title, "loss_mw": float(nominal.loss_mw[0, 0]), "violated": violated}
     return None
+
+
+def _network_notes(base: BaseCase) -> list[str]:
+    unsolved = (
+        "The load flow converges neither at the network's set points nor with the demand spread over the units. "
+        "`eedsim run` needs neither, but check the demand, the impedances and the voltage set points."
+    )
+    return obstacle(base) + [unsolved] * (not base.converged)

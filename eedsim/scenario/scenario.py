@@ -3,22 +3,27 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from eedsim.errors import Faults, InputError
+from eedsim.formulation.constraints import ConstraintTable
+from eedsim.formulation.decisions import Decisions
 from eedsim.formulation.problem import Problem
-from eedsim.grid.engines import choose_engine, solve_base
+from eedsim.grid.controls import Controls
+from eedsim.grid.engines import mismatch, obstacle, solve_base
 from eedsim.grid.flows import Engine
 from eedsim.grid.formula import FormulaEngine
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.watch import Watch
 from eedsim.model.distributions import Scatter
 from eedsim.scenario.coherence import misfits
-from eedsim.scenario.constraints import every_limit, idle_constraints, watch_for
+from eedsim.scenario.constraints import idle_constraints
+from eedsim.scenario.controls import idle_controls
+from eedsim.scenario.load_flow import LoadFlow
 from eedsim.scenario.schema import Settings
 from eedsim.scenario.system import PowerSystem
 from eedsim.scenario.uncertainty import scatters
@@ -33,8 +38,7 @@ class Scenario:
     files: Mapping[str, bytes] = field(repr=False)  # a copy that needs nothing else, by file name
     system: PowerSystem = field(repr=False)
     sources: Mapping[str, Scatter] = field(repr=False)
-    base: PandapowerEngine | None = field(repr=False)  # holds the solved base case of an AC study
-    watch: Watch = field(repr=False)
+    load_flow: LoadFlow | None = field(repr=False)  # None unless losses are "ac"
 
     def save(self, folder: str | Path) -> Path:
         """Write the scenario and every file that it names into a folder. Returns the scenario file."""
@@ -49,75 +53,116 @@ class Scenario:
 
     @property
     def objectives(self) -> tuple[str, ...]:
-        default = ["cost", "emission"] if self.system.fleet.emission else ["cost"]
-        return tuple(self.settings.objectives.minimize or default)
+        return tuple(self.settings.objectives.minimize or self.system.fleet.curves)
+
+    @property
+    def watch(self) -> Watch:
+        return self.load_flow.watch if self.load_flow else Watch()
+
+    @property
+    def controls(self) -> Controls:
+        return self.load_flow.controls if self.load_flow else Controls()
 
     @property
     def notes(self) -> list[str]:
-        return [*self.input_notes, *self._engines[2]]
+        return [*self.input_notes, *self._objections]
 
     @property
     def input_notes(self) -> list[str]:
         """Those that are known without building the engine."""
-        notes = [*self.system.notes, *idle_constraints(self.settings.constraints, self.watch)]
+        notes = [
+            *self.system.notes,
+            *idle_constraints(self.settings.constraints, self.watch),
+            *idle_controls(self.settings.controls, self.controls, self.sources),
+        ]
         if self.settings.reliability.target and not self.sources:
             notes.append("reliability.target has no effect: nothing is uncertain.")
         return notes
 
     @property
-    def auditor(self) -> PandapowerEngine | None:
-        return self._engines[1]
-
-    @property
     def engine_name(self) -> str | None:
         """The AC engine that runs; None without a load flow."""
-        if self.auditor is None:
+        if self.load_flow is None:
             return None
-        return "pandapower" if self.problem.engine is self.auditor else "batch"
+        return "pandapower" if self.settings.system.engine == "pandapower" or self._objections else "batch"
+
+    @property
+    def auditor(self) -> PandapowerEngine | None:
+        """None unless the kernel runs: pandapower can be no second opinion on itself."""
+        return self.load_flow.reference(self.watch) if self.load_flow and self.engine_name == "batch" else None
 
     def require_searchable(self) -> None:
         if self.system.obstacles:
             raise InputError(*self.system.obstacles)
 
     @cached_property
+    def decisions(self) -> Decisions:
+        return Decisions.of(self.system.fleet, self.controls, self.settings.controls.participation)
+
+    @cached_property
     def problem(self) -> Problem:
+        """Put off until needed, because the kernel's first use compiles it."""
+        return self._watching(self.watch)
+
+    @cached_property
+    def survey(self) -> Problem:
+        """The problem with every limit that the network states in its table, enforced or not."""
+        if self.load_flow is None or self.load_flow.surveyed == self.watch:
+            return self.problem
+        return self._watching(self.load_flow.surveyed)
+
+    def _watching(self, watch: Watch) -> Problem:
         system, objectives, reliability = self.system, self.settings.objectives, self.settings.reliability
         divisor = math.sqrt(self.settings.uncertainty.samples) if objectives.spread == "standard-error" else 1
+        band = reliability.band if reliability.criterion == "band" else None
         return Problem(
-            fleet=system.fleet,
-            engine=self._engines[0],
-            network_bounds=self.watch.bounds,
-            generation_mw=float(self.base.outputs_mw().sum()) if self.base else system.net_demand_mw,
-            loads=system.loads,
-            sgens=len(system.demands_mw) - system.loads,
-            sources=self.sources,
+            decisions=self.decisions,
+            constraints=ConstraintTable.of(system.fleet, watch, band),
+            quantities=("loss", *system.fleet.curves, *["security"] * bool(watch.monitored)),
             objectives=self.objectives,
             spread_weight=objectives.sigmas / divisor,
             target=reliability.target if self.sources else None,
-            band=reliability.band if reliability.criterion == "band" else None,
+            sources=self.sources,
+            engine=self._engine(watch),
+            network=self.load_flow.equations(watch) if self.load_flow else None,
+            generation_mw=float(self.load_flow.base.p_mw.sum()) if self.load_flow else system.net_demand_mw,
+            loads=system.loads,
+            sgens=len(system.demands_mw) - system.loads,
         )
 
+    def _engine(self, watch: Watch) -> Engine:
+        system = self.system
+        if self.load_flow is None:
+            fleet = system.fleet
+            return FormulaEngine(system.demands_mw, system.fixed_mw, fleet.slack, len(fleet), system.formula)
+        return self.load_flow.kernel(watch) if self.engine_name == "batch" else self.load_flow.reference(watch)
+
     @cached_property
-    def _engines(self) -> tuple[Engine, PandapowerEngine | None, list[str]]:
-        """Put off until needed, because the kernel's first use compiles it."""
-        if self.base:
-            return choose_engine(self.base, self.watch, self.settings.system.engine)
-        system, fleet = self.system, self.system.fleet
-        return FormulaEngine(system.demands_mw, system.fixed_mw, fleet.slack, fleet.share, system.formula), None, []
+    def _objections(self) -> list[str]:
+        """Why the kernel must stand down. It is compared with pandapower on the base case, before any bus switches."""
+        if self.load_flow is None or self.settings.system.engine == "pandapower":
+            return []
+        base, watch = self.load_flow.base, replace(self.watch, switched=())
+        if (notes := obstacle(base)) or not base.converged:
+            return notes
+        set_points = self.decisions.set_points(self.decisions.with_outputs(base.p_mw[None]))
+        engines = self.load_flow.kernel(watch), self.load_flow.reference(watch)
+        return mismatch(*(engine.solve(set_points)[0] for engine in engines))
 
 
 def assemble(name: str, settings: Settings, files: Mapping[str, bytes], system: PowerSystem, label: str) -> Scenario:
     """Check the settings against the system that they describe."""
-    faults = Faults()
+    faults, fleet = Faults(), system.fleet
     sources = scatters(settings.uncertainty, system, label, faults)
-    if "emission" in (settings.objectives.minimize or []) and system.fleet.emission is None:
+    if "emission" in (settings.objectives.minimize or []) and "emission" not in fleet.curves:
         faults.append(f"{label}, objectives.minimize: {system.table.label} has no emission columns. Add them.")
-    base, watch = None, Watch()
+    load_flow = None
     if system.case and settings.system.loss_model == "ac":
         with faults.gathering():
-            base = solve_base(system.case, system.fleet.slack, system.fleet.share, _base_dispatches(settings, system))
-            watch = watch_for(settings, every_limit(base), label, faults)
-    scenario = Scenario(name, settings, files, system, sources, base, watch)
+            even_mw = fleet.proportional(system.net_demand_mw)
+            base = solve_base(system.case, fleet.slack, _base_dispatches(settings, system, even_mw), even_mw)
+            load_flow = LoadFlow.of(base, fleet, settings, label, faults)
+    scenario = Scenario(name, settings, files, system, sources, load_flow)
     faults.extend(f"{label}, {key}: {fault}" for key, fault in misfits(settings.search, scenario.objectives))
     faults.raise_any()
     return scenario
@@ -127,8 +172,8 @@ def set_points_mw(system: PowerSystem) -> np.ndarray | None:
     return np.array([unit.p_mw for unit in system.case.units]) if system.case else None
 
 
-def _base_dispatches(settings: Settings, system: PowerSystem) -> list[np.ndarray]:
+def _base_dispatches(settings: Settings, system: PowerSystem, even_mw: np.ndarray) -> list[np.ndarray]:
     """A network's set points suit its own loads and limits; otherwise an even dispatch is nearer."""
     as_filed = settings.system.units is None and settings.system.demand_mw is None and settings.system.load_factor == 1
-    own, even = set_points_mw(system), system.fleet.proportional(system.net_demand_mw)
-    return [p_mw for p_mw in ((own, even) if as_filed else (even, own)) if p_mw is not None]
+    own = set_points_mw(system)
+    return [p_mw for p_mw in ((own, even_mw) if as_filed else (even_mw, own)) if p_mw is not None]

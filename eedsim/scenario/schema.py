@@ -1,12 +1,13 @@
 """Every key of a scenario file. docs/scenario.md is generated from the descriptions here."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from eedsim import sizes
 
 FORMAT = 1
+LOCAL = "local"  # the search method that is none
 
 Objective = Literal["cost", "emission", "loss", "security", "unreliability"]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -111,6 +112,19 @@ class Constraints(Section):
     reactive: Literal["ignore", "check", "switch"] = Field(
         default="ignore", description="Generators' reactive limits: `switch` turns a bus from PV to PQ at them."
     )
+    angles: bool = Field(default=False, description="Branches' limits on the difference of their voltage angles.")
+
+
+class Controls(Section):
+    """What a dispatch decides besides the units' outputs."""
+
+    voltages: bool = Field(
+        default=False,
+        description="Voltage set points, within the buses' limits. Units that hold none get reactive set points.",
+    )
+    participation: bool = Field(
+        default=False, description='Participation factors. `reliability.balancing` is then `"shared"` by default.'
+    )
 
 
 class Objectives(Section):
@@ -133,8 +147,8 @@ class Objectives(Section):
 class Search(Section):
     """How dispatches are found. A setting left out takes the value in the method's paper."""
 
-    method: Literal["nsga2", "nsga", "mopso", "tr-pso", "pso", "epsilon-constraint", "weighted-sum"] = Field(
-        default="nsga2", description="See methods.md."
+    method: Literal["nsga2", "nsga", "mopso", "tr-pso", "pso", "epsilon-constraint", "weighted-sum", "local"] = Field(
+        default="nsga2", description="See methods.md. `local` has no population: the solvers work alone."
     )
     population: int | None = Field(
         default=None,
@@ -164,14 +178,14 @@ class Search(Section):
     blend: float | None = Field(default=None, ge=0, le=10, description="`nsga`: the α of BLX-α crossover.")
     mutation_decay: float | None = Field(default=None, ge=0, description="`nsga`: the β of non-uniform mutation.")
     niche_radius: float | None = Field(
-        default=None, ge=1e-6, le=100, description="`nsga`: σ of fitness sharing, in shares of the units' ranges."
+        default=None, ge=1e-6, le=100, description="`nsga`: σ of fitness sharing, in shares of the decisions' ranges."
     )
     inertia: float | None = Field(default=None, ge=0, le=2, description="Swarms: the inertia weight w at the start.")
     final_inertia: float | None = Field(default=None, ge=0, le=2, description="Swarms: w in the last generation.")
     cognitive: float | None = Field(default=None, ge=0, le=10, description="Swarms: c₁, the pull of a particle's best.")
     social: float | None = Field(default=None, ge=0, le=10, description="Swarms: c₂, the pull of its leader.")
     speed_limit: float | None = Field(
-        default=None, gt=0, le=1, description="Swarms: the longest move, as a share of each unit's range."
+        default=None, gt=0, le=1, description="Swarms: the longest move, as a share of each decision's range."
     )
     trust_steps: int | None = Field(
         default=None, ge=0, le=sizes.MAX_GENERATIONS, description="`tr-pso`: the most steps of a trust-region descent."
@@ -201,6 +215,17 @@ class Settings(Section):
     uncertainty: Uncertainty = Uncertainty()
     reliability: Reliability = Reliability()
     constraints: Constraints = Constraints()
+    controls: Controls = Controls()
     objectives: Objectives = Objectives()
     search: Search = Search()
     validation: Validation = Validation()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _share_the_imbalance_if_participation_is_free(cls, document: Any) -> Any:
+        if not isinstance(document, dict):
+            return document
+        controls, reliability = (document.get(key, {}) for key in ("controls", "reliability"))
+        if isinstance(controls, dict) and isinstance(reliability, dict) and controls.get("participation") is True:
+            return {**document, "reliability": {"balancing": "shared", **reliability}}
+        return document

@@ -10,8 +10,9 @@ import tomli_w
 
 from eedsim.errors import InputError, suggestion
 from eedsim.files.networks import load_network
-from eedsim.grid.case import running, total_mw
+from eedsim.grid.case import is_reference, running, total_mw
 from eedsim.grid.network import Generator, Network
+from eedsim.grid.watch import angle_limits, rated_branches, reactive_limits, voltage_limits
 from eedsim.scenario.claims import network_table
 from eedsim.scenario.document import read_document
 from eedsim.scenario.load import INPUTS
@@ -30,24 +31,26 @@ units = "units.csv"
 # demand_mw = {demand_mw:.6g}  # scales the loads to this sum
 emission_unit = "t/h"
 
-# As it stands the study is deterministic. To plan under uncertainty, uncomment these two sections.
+# As it stands the study is deterministic. To plan under uncertainty, uncomment these lines and the target.
 # [uncertainty]
-# generation = {{ sd = 0.05, truncate = 2 }}  # relative to the plan; redrawn until within 2 sd
-# loads = {{ sd = 0.05 }}
-# cost = {{ sd = 0.1 }}
+# loads = {{ sd = 0.02 }}                     # relative to each load
+# generation = {{ sd = 0.01, truncate = 2 }}  # relative to the plan; redrawn until within 2 sd
 
-# [reliability]
-# target = 0.95         # the share of instances in which every limit must hold
-# balancing = "shared"  # or "slack": one unit takes every imbalance
+[reliability]
+# target = 0.95  # the share of instances in which every limit must hold
+{balancing}
 
 [constraints]
-branches = false     # MVA ratings
-voltages = false
-reactive = "ignore"  # or "check", or "switch" from PV to PQ
+{constraints}
+
+[controls]
+{controls}
 
 [search]
+{method}
 seed = 1
 """
+_MOST_BUSES_TO_SEARCH = 300
 
 
 def shipped_copy(name: str) -> dict[str, bytes]:
@@ -72,8 +75,40 @@ def for_network(source: str, folder: Path) -> dict[str, bytes]:
         name=tomli_w.dumps({"name": source.partition(":")[2] if bundled else Path(source).stem}),
         network=tomli_w.dumps({"network": written}),
         demand_mw=demand_mw,
+        **_settings(network),
     )
     return {"scenario.toml": scenario.encode(), "units.csv": _unit_table(network, demand_mw).encode()}
+
+
+def _settings(network: Network) -> dict[str, str]:
+    """Every limit that the network states is enforced, and every control that it allows is free."""
+    reactive = bool(reactive_limits(network, {bus: bus for bus in network.net.bus.index}))
+    shares = sum(is_reference(network, generator) for generator in network.generators) == 1
+    has_voltages, large = bool(voltage_limits(network)), len(network.net.bus) > _MOST_BUSES_TO_SEARCH
+    constraints = [
+        _switch("branches", bool(rated_branches(network)), "MVA ratings"),
+        _switch("voltages", has_voltages, "the buses' limits"),
+        _switch("angles", bool(angle_limits(network)), "across the branches"),
+        'reactive = "switch"  # from PV to PQ at a limit; or "check", or "ignore"'
+        if reactive
+        else 'reactive = "ignore"  # the network states none',
+    ]
+    controls = [
+        _switch("voltages", has_voltages, "set points, within the buses' limits", "the network states no limits"),
+        _switch("participation", shares, "who takes how much of an imbalance", "the network has several slacks"),
+    ]
+    return {
+        "balancing": 'balancing = "shared"' if shares else 'balancing = "slack"',
+        "constraints": "\n".join(constraints),
+        "controls": "\n".join(controls),
+        "method": 'method = "local"  # the solvers alone: on so many buses, a population is slow and adds little'
+        if large
+        else '# method = "local"  # skips NSGA-II, and leaves it to the solvers',
+    }
+
+
+def _switch(key: str, on: bool, meaning: str, why_off: str = "the network states none") -> str:
+    return f"{key} = {str(on).lower()}  # {meaning if on else why_off}"
 
 
 def write_new(files: Mapping[str, bytes], folder: Path) -> list[Path]:

@@ -45,7 +45,8 @@ def read_system(settings: Settings, inputs: Mapping[str, Any], label: str, fault
     with faults.gathering():
         table = read_units(inputs["units"], faults) if "units" in inputs else None
     with faults.gathering():
-        network = _scaled(load_network(inputs["network"]), settings) if "network" in inputs else None
+        if "network" in inputs:
+            network = _scaled(load_network(inputs["network"], settings.controls.voltages), settings)
     if network and system.units is None:
         table, notes = network_table(network, total_mw(running(network, "load")))
     if table is None:
@@ -107,19 +108,19 @@ def _fleet(settings: Settings, table: UnitTable, case: Case | None, label: str, 
     system = settings.system
     cost = units.cost_curves(table, case.units if case else (), system.coefficient_base_mw)
     emission = units.emission_curves(table, system.coefficient_base_mw)
-    for curves in filter(None, (cost, emission)):
-        units.check_curves(table, curves, faults)
+    curves = {"cost": cost, "emission": emission} if emission else {"cost": cost}
+    for each in curves.values():
+        units.check_curves(table, each, faults)
     slack, free = _roles(settings, table, case, label, faults)
     return Fleet(
         names=table.names,
         p_min_mw=units.column(table, "p_min_mw"),
         p_max_mw=units.column(table, "p_max_mw"),
         ranges=units.operating_ranges(table, system, label, faults),
-        cost=cost,
-        emission=emission,
+        curves=curves,
         slack=slack,
         free=free,
-        share=_shares(settings, table, case, slack, label, faults),
+        participation=_participation(settings, table, case, slack, label, faults),
     )
 
 
@@ -144,7 +145,7 @@ def _roles(
     return slack, free
 
 
-def _shares(
+def _participation(
     settings: Settings, table: UnitTable, case: Case | None, slack: int, label: str, faults: Faults
 ) -> np.ndarray:
     slack_only = (np.arange(len(table.names)) == slack).astype(float)

@@ -22,13 +22,12 @@ def scatters(uncertainty: Uncertainty, system: PowerSystem, label: str, faults: 
         "generation": units,
         "loads": _aliases(case.loads) if case else [("demand",)],
         "sgen": _aliases(case.sgens) if case else [],
-        "cost": units * (fleet.cost.coefficients // len(fleet)),
-        "emission": units * (fleet.emission.coefficients // len(fleet)) if fleet.emission else [],
+        **{name: units * (curves.coefficients // len(fleet)) for name, curves in fleet.curves.items()},
     }
     found = {}
     for name, source in uncertainty.sources.items():
         place = f"{label}, uncertainty.{name}"
-        if not members[name]:
+        if not members.get(name):
             faults.append(f"{place}: this system has no {name} data to draw. Remove the key.")
             continue
         sd = _sds(source, members[name], place, faults)

@@ -1,1 +1,1 @@
-"""Finding dispatches: one file for each method, and the refine step that follows any of them."""
+"""Population methods for finding dispatches, one to a file."""

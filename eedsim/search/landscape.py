@@ -16,17 +16,17 @@ class Landscape:
     runner: Runner
     sample: SampleSet
     rng: np.random.Generator
-    seeds_mw: np.ndarray  # (dispatches, units): good starting points, perhaps none
+    seeds: np.ndarray  # (dispatches, decisions): good starting points, perhaps none
 
     @property
     def lower(self) -> np.ndarray:
-        fleet = self.runner.problem.fleet
-        return fleet.ranges.floor_mw[fleet.variables]
+        decisions = self.runner.problem.decisions
+        return decisions.low[decisions.variables]
 
     @property
     def upper(self) -> np.ndarray:
-        fleet = self.runner.problem.fleet
-        return fleet.ranges.ceiling_mw[fleet.variables]
+        decisions = self.runner.problem.decisions
+        return decisions.high[decisions.variables]
 
     @property
     def objectives(self) -> tuple[str, ...]:
@@ -35,19 +35,22 @@ class Landscape:
     def first_generation(self, size: int) -> np.ndarray:
         """(size, variables): the seeds, and uniform draws for the rest."""
         x = self.rng.uniform(self.lower, self.upper, (size, len(self.lower)))
-        seeds = self.seeds_mw[: size // 2, self.runner.problem.fleet.variables]
+        seeds = self.seeds[: size // 2, self.runner.problem.decisions.variables]
         x[: len(seeds)] = seeds
         return x
 
+    def scaled(self, x: np.ndarray) -> np.ndarray:
+        """Candidates with their participation factors made to sum to 1, which alone is no repair."""
+        decisions = self.runner.problem.decisions
+        weights = x * (decisions.variables >= decisions.participation.part.start)
+        total = weights.sum(axis=1, keepdims=True)
+        return x - weights + np.divide(weights, total, out=np.zeros_like(x), where=total > 0)
+
     def evaluate(self, x: np.ndarray) -> Population:
         """Repair and score candidates (candidates, variables). Many at once is far faster than one by one."""
-        fleet = self.runner.problem.fleet
-        p_mw = np.tile(fleet.ranges.floor_mw, (len(x), 1))
-        p_mw[:, fleet.variables] = x
-        return scored(self.runner, p_mw, self.sample)
-
-
-def scored(runner: Runner, p_mw: np.ndarray, sample: SampleSet) -> Population:
-    scores = runner.score(p_mw, sample)
-    x = scores["p_mw"][:, runner.problem.fleet.variables]
-    return Population(x, scores["p_mw"], scores["objectives"], scores["violation"], scores["reliability"])
+        decisions = self.runner.problem.decisions
+        dispatches = np.tile(decisions.low, (len(x), 1))
+        dispatches[:, decisions.variables] = x
+        scores = self.runner.score(dispatches, self.sample)
+        x = scores.dispatches[:, decisions.variables]
+        return Population(x, scores.dispatches, scores.objectives, scores.violation, scores.reliability)

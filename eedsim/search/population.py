@@ -5,13 +5,15 @@ from dataclasses import dataclass, fields
 import moocore
 import numpy as np
 
+from eedsim.pareto import nondominated
+
 
 @dataclass(frozen=True)
 class Population:
     """Arrays are (candidates, …). Candidates are repaired, so `x` may differ from what was proposed."""
 
-    x: np.ndarray  # (…, variables), in MW
-    p_mw: np.ndarray  # (…, units): the whole dispatch
+    x: np.ndarray  # (…, variables): the decisions in which there is a choice
+    dispatches: np.ndarray  # (…, decisions)
     objectives: np.ndarray  # (…, objectives)
     violation: np.ndarray  # 0 if feasible on the search's sample
     reliability: np.ndarray
@@ -52,10 +54,3 @@ class Population:
         """The distinct members that none dominates. Less violation dominates, whatever the objectives."""
         least = self[self.violation == self.violation.min()]
         return least[nondominated(least.objectives)]
-
-
-def nondominated(objectives: np.ndarray) -> np.ndarray:
-    """A mask that keeps one of each set of equal rows."""
-    if objectives.shape[1] == 1:
-        return np.arange(len(objectives)) == objectives.argmin()
-    return moocore.is_nondominated(objectives)

@@ -17,7 +17,7 @@ class Flight:
     final_inertia: float | None = 0.4  # None keeps it constant
     cognitive: float = 2.0
     social: float = 2.0
-    speed_limit: float = 0.2  # as a share of each unit's range
+    speed_limit: float = 0.2  # as a share of each decision's range
 
     def inertia_at(self, generation: int) -> float:
         final = self.inertia if self.final_inertia is None else self.final_inertia
@@ -26,7 +26,7 @@ class Flight:
 
 @dataclass(frozen=True)
 class Steering:
-    """Arrays are (particles, variables), in MW."""
+    """Arrays are (particles, variables)."""
 
     landscape: Landscape
     flight: Flight

@@ -73,7 +73,7 @@ def _swarm(landscape: Landscape, options: Options, front: Population, wanted: li
         velocity = np.where(age[:, None] > 0, velocity, steered)
         x = swarm.x + constriction(age)[:, None] * velocity  # (26)
         trial = landscape.evaluate(x)
-        failed = (trial.violation > swarm.violation) | ~np.isclose(trial.x, x).all(axis=1)
+        failed = (trial.violation > swarm.violation) | ~np.isclose(trial.x, landscape.scaled(x)).all(axis=1)
         age = np.where(failed & (age < _OLDEST), age + 1, 0)
         swarm = swarm.replaced(trial, age == 0)
         front = (repository + trial).front()

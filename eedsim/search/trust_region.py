@@ -55,7 +55,7 @@ class _Descent:
     def learn_gradient(self, probes: Population) -> None:
         """From where the probes landed, as the repair moves those that take the slack past its limit."""
         slack = self.landscape.runner.problem.fleet.slack
-        changes = [self._value(probes) - self._value(self.at), (probes.p_mw - self.at.p_mw)[:, slack]]
+        changes = [self._value(probes) - self._value(self.at), (probes.dispatches - self.at.dispatches)[:, slack]]
         slopes = np.linalg.lstsq((probes.x - self.at.x) / self._width, np.transpose(changes), rcond=1e-6)[0]
         self.gradient, self._slack_gradient = slopes.T
         if self._before:
@@ -67,7 +67,8 @@ class _Descent:
         assert self.gradient is not None
         fleet, x = self.landscape.runner.problem.fleet, self.at.x[0]
         room = np.array([self.landscape.lower - x, self.landscape.upper - x]) / self._width
-        low, high = ((end - self.at.p_mw)[0, fleet.slack] for end in fleet.ranges.around(self.at.p_mw))
+        p_mw = self.at.dispatches[0, : len(fleet)]
+        low, high = ((end - p_mw)[fleet.slack] for end in fleet.ranges.around(p_mw))
         balance = LinearConstraint(self._slack_gradient, min(low, 0), max(high, 0))
         box = Bounds(*room.clip(-self.radius, self.radius))
         return x + model_minimum(self.gradient, self.hessian, box, balance) * self._width

@@ -1,1 +1,1 @@
-"""Moving dispatches onto the true front, with the margin of reliability that validation needs."""
+"""Optimal power flow under chance constraints, and the global step for valve points and zones."""

@@ -1,149 +1,208 @@
-"""Descending to a local optimum within one smooth piece, with SciPy's SLSQP."""
+"""Descending to a local optimum within one smooth piece: programme, load flows, and again until they agree.
 
-import warnings
+Without uncertainty one round is usually enough. With it, each round measures the scatter at the last
+optimum, and sets the budget of hazard by how R came out there.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import lsq_linear, minimize
 
+from eedsim.evaluation.chunks import counted_reliability
 from eedsim.evaluation.evaluator import Evaluator
-from eedsim.formulation.problem import Problem
-from eedsim.solvers.goal import Goal
-from eedsim.solvers.point import Margins, Point
+from eedsim.formulation.constraints import TOLERANCE
+from eedsim.formulation.quantities import UNRELIABILITY
+from eedsim.solvers.bus_types import BusTypes
+from eedsim.solvers.goal import CONVERGED, INFEASIBLE, STALLED, UNRELIABLE, Goal, Solution
+from eedsim.solvers.opf import Optimum, Request, Risk, optimise
+from eedsim.solvers.pieces import Piece
+from eedsim.solvers.point import Point
+from eedsim.solvers.tuning import Tuning
 
-_WORKING_SET = 150  # SLSQP is dense, so it gets only the constraints that are nearest to binding
-_RESTARTS = 4
-_RESTORING_STEPS = 4
-_CLOSE = 0.01  # a margin this small is held while others are restored
-_PATIENCE = 12  # evaluations without a gain: sampled gradients are not exact enough for SLSQP to stop itself
+_ROUNDS = 16
+_FREE_ROUNDS = 4  # after these, moves are damped and tolerances widened, so that a cycle dies out
+_PATIENCE_GROWTH = 1.5
+_LEAST_DAMPING, _DAMPING_GROWTH = 1e-3, 3.0
+_HELD_BACK = 0.2  # a slope of the scalarisation, over a decision's range: if damping resists more, that is a stall
+_INSET = 2e-8  # of a row's scale: how far inside its limits the programme stays, as a load flow has errors too
+_AGREED_VALUE = 1e-3  # between the scalarisation that the programme foresaw and that of the instances
+_AGREED_HAZARD = 0.1  # relative
+_WORTH_COUNTING = 0.4  # the same, for R on the calibration sample to be of use
+_ROUNDING = 1e-3  # relative: a hazard so near the budget rests on it
 
 
-class _Stalled(Exception):
-    pass
+@dataclass(frozen=True)
+class Bottom:
+    """Where a descent ended."""
+
+    piece: Piece
+    point: Point
+    solution: Solution
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better."""
+        return self.solution.shortfall, self.point.value
 
 
 class Descent:
-    """One descent from `goal.start_mw`. `best` is the best point that it has seen, feasible ones first."""
+    def __init__(self, evaluator: Evaluator, goal: Goal, piece: Piece) -> None:
+        self._evaluator, self._problem, self._goal, self._piece = evaluator, evaluator.problem, goal, piece
+        self._tuning = Tuning(goal, goal.overlap, goal.best_reliability)
+        self._bus_types = BusTypes.of(self._problem)
+        self._insets = np.outer([1, -1], _INSET * self._problem.constraints.scale)
+        self._errors = np.zeros(len(self._problem.constraints))  # the load flow's values less the programme's
+        self._damping, self._load_flows = 0.0, 0
 
-    def __init__(self, evaluator: Evaluator, goal: Goal, low_mw: np.ndarray, high_mw: np.ndarray) -> None:
-        self._evaluator, self._goal = evaluator, goal
-        self._variables = evaluator.problem.fleet.variables
-        self._low, self._high = low_mw[self._variables], high_mw[self._variables]
-        self._margins = Margins(evaluator, low_mw, high_mw)
-        self._tolerance = 1e-5 if goal.sample.size else 1e-10
-        self._backoff = 10 * self._tolerance
-        self._spent = self._idle = 0
-        self._x = goal.start_mw[self._variables].clip(self._low, self._high)
-        self._last = self.best = self._point(self._x)
-
-    @property
-    def load_flows(self) -> int:
-        return self._spent + self._last.estimate.load_flows
-
-    def run(self) -> "Descent":
-        chosen = np.array([], dtype=int)
-        for _ in range(_RESTARTS if self.best.estimate.solved and len(self._x) else 0):
-            before = self.best.rank
-            chosen = np.union1d(chosen, self._nearly_binding(self._last if self._last.estimate.solved else self.best))
-            finished = self._minimise(chosen)
-            self._restore(chosen)
-            overlooked = (np.delete(self._last.margins, chosen) < -1e-4).any()
-            if not overlooked and (finished or not self._gained(before)):
+    def run(self) -> Bottom:
+        goal, piece = self._goal, self._piece
+        start = self._problem.decisions.with_outputs(goal.start[: len(piece.low_mw)].clip(*piece), goal.start)
+        point = Point(self._evaluator, goal, start, sampled=not goal.cold)
+        self._bus_types = self._bus_types.following(point.voltage, point.dispatch)
+        best: tuple[Point, Optimum] | None = None
+        for number in range(_ROUNDS):
+            self._tuning.patience = _PATIENCE_GROWTH ** max(number + 1 - _FREE_ROUNDS, 0)
+            request, optimum = self._optimum(point, number)
+            self._load_flows += point.load_flows
+            point = Point(self._evaluator, goal, optimum.dispatch)
+            status = self._learn(request, optimum, point)
+            if status == CONVERGED or best is None or self._rank(point) < self._rank(best[0]):
+                best = point, optimum
+            if status:
                 break
-        return self
+        assert best
+        self._load_flows += point.load_flows
+        return self._bottom(*best, status or STALLED)
 
-    def _nearly_binding(self, point: Point) -> np.ndarray:
-        """Limits that no unit can influence are left out: one that just holds would leave SLSQP no step."""
-        everything = np.arange(len(point.margins))
-        reach = abs(point.margin_gradients(everything)).max(axis=1, initial=0)
-        movable = everything[reach > 1e-5]
-        return movable[np.argsort(point.margins[movable] / reach[movable])[:_WORKING_SET]]
+    def _optimum(self, point: Point, number: int) -> tuple[Request, Optimum]:
+        """From near the point; failing that, from afar; failing that, with the least violation."""
+        usable = point.estimate.solved and not (self._goal.cold and number == 0)
+        follows = usable and self._problem.stochastic
+        request = Request(
+            scalarisation=self._goal.scalarisation,
+            piece=self._piece,
+            start=point.dispatch,
+            voltage=point.voltage if usable else None,
+            bus_types=self._bus_types,
+            corrections=self._insets - self._errors,
+            warm=usable,
+            estimate=point.estimate if follows else None,
+            risk=self._risk(point) if follows else None,
+            damping=self._damping,
+        )
+        cautious = replace(request, warm=False)
+        for attempt in [request] * usable + [cautious, replace(cautious, estimate=None, risk=None, elastic=True)]:
+            if (optimum := optimise(self._problem, attempt)).optimal:
+                break
+        return attempt, optimum
 
-    def _minimise(self, chosen: np.ndarray) -> bool:
-        """Minimise s subject to terms ≤ s and margins ≥ 0, over v = (scaled steps, s). True if that converged."""
-        start = self.best
-        origin, level = start.estimate.limited[self._variables].clip(self._low, self._high), start.terms.max()
-        scale = _step_sizes(self._evaluator.problem, self._goal, start)
+    def _risk(self, point: Point) -> Risk | None:
+        if not (self._goal.passing or UNRELIABILITY in self._problem.objectives):
+            return None
+        return Risk(point.margins, self._tuning.overlap, self._tuning.budget)
 
-        def constraints(v: np.ndarray) -> np.ndarray:
-            point = self._visit(origin + scale * v[:-1])
-            if not point.estimate.solved:
-                return np.full(len(start.terms) + len(chosen), -1e6)
-            return np.concatenate([level + v[-1] - point.terms, point.margins[chosen] - self._backoff])
+    def _learn(self, request: Request, optimum: Optimum, point: Point) -> str | None:
+        """Take in what the load flows say of an optimum. Returns the status, if there is no more to do."""
+        if not (optimum.optimal and point.estimate.solved):
+            return INFEASIBLE if request.elastic else STALLED
+        before, self._bus_types = self._bus_types, self._bus_types.following(point.voltage, point.dispatch)
+        if before is not self._bus_types:
+            return None
+        if point.violation:
+            return self._correct(request, optimum, point)
+        if request.elastic or (self._problem.stochastic and request.estimate is None):
+            return None
+        if not self._problem.stochastic:
+            return CONVERGED
+        values = self._goal.scalarisation.of(np.array([optimum.objectives, self._smooth_objectives(point)]))
+        agreed = bool(np.ptp(values) < _AGREED_VALUE * self._tuning.patience)
+        status = self._tune(request.risk, optimum, point, agreed) if request.risk else CONVERGED if agreed else None
+        distance = self._problem.decisions.distance(request.start, point.dispatch)
+        held_back = 2 * self._damping * distance > _HELD_BACK
+        self._damp(values[1] - values[0], distance)
+        return None if status == CONVERGED and held_back else status
 
-        def jacobian(v: np.ndarray) -> np.ndarray:
-            point = self._visit(origin + scale * v[:-1])
-            by_step = np.vstack([-point.term_gradients, point.margin_gradients(chosen)]) * scale
-            return np.column_stack([by_step, np.arange(len(by_step)) < len(point.terms)])
-
-        last = np.eye(len(origin) + 1)[-1]
-        self._idle = 0
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Values in x were outside bounds")
-                outcome = minimize(
-                    lambda v: (v[-1], last),
-                    np.zeros(len(last)),
-                    jac=True,
-                    method="SLSQP",
-                    bounds=[
-                        *zip((self._low - origin) / scale, (self._high - origin) / scale, strict=True),
-                        (None, None),
-                    ],
-                    constraints={"type": "ineq", "fun": constraints, "jac": jacobian},
-                    options={"ftol": self._tolerance, "maxiter": 300},
-                )
-        except _Stalled:
-            return True
-        return bool(outcome.success)
-
-    def _restore(self, chosen: np.ndarray) -> None:
-        """SLSQP follows a curved limit from outside, and may stop there. Take the shortest steps back in."""
-        self._idle = 0
-        for _ in range(_RESTORING_STEPS):
-            point = self._last
-            if not 0 < point.shortfall < np.inf or (not self.best.shortfall and point.rank[1] >= self.best.rank[1]):
-                return
-            close = chosen[point.margins[chosen] < _CLOSE]
-            scale = _step_sizes(self._evaluator.problem, self._goal, point)
-            slopes = np.vstack([point.margin_gradients(close) * scale, 1e-4 * np.eye(len(scale))])
-            wanted = np.append(np.maximum(self._backoff - point.margins[close], 0), np.zeros(len(scale)))
-            room = (self._low - self._x) / scale, (self._high - self._x) / scale + 1e-12
-            self._visit(self._x + scale * lsq_linear(slopes, wanted, room, method="bvls").x)
-
-    def _visit(self, x: np.ndarray) -> Point:
-        x = x.clip(self._low, self._high)
-        if not np.array_equal(x, self._x):
-            self._spent = self.load_flows
-            before, previous = self.best.rank, self._last.rank
-            self._x, self._last = x, self._point(x)
-            self.best = min(self.best, self._last, key=lambda point: point.rank)
-            moving = abs(self._last.rank[1] - previous[1]) > 10 * self._tolerance
-            self._idle = 0 if self._gained(before) else self._idle + (not moving)
-            if self._idle > _PATIENCE:
-                raise _Stalled
-        return self._last
-
-    def _gained(self, before: tuple[float, float]) -> bool:
-        shortfall, value = self.best.rank
-        return shortfall < 0.99 * before[0] or value < before[1] - self._tolerance
-
-    def _point(self, x: np.ndarray) -> Point:
-        p_mw = self._goal.start_mw.copy()
-        p_mw[self._variables] = x
-        return Point(self._evaluator, self._goal, self._margins, p_mw)
-
-
-def _step_sizes(problem: Problem, goal: Goal, point: Point) -> np.ndarray:
-    """1/√curvature for each variable. SLSQP's first model, the unit matrix, is then nearly right."""
-    fleet, aim = problem.fleet, goal.aim
-    span = np.maximum(fleet.ranges.ceiling_mw - fleet.ranges.floor_mw, 1e-6)
-    curvature = aim.risk_weight * 20 / span**2
-    shares = aim.weights / (1 if aim.origin is None else len(aim.weights))
-    for name, weight, value in zip(problem.objectives, shares, point.objectives, strict=True):
-        spread_over_units = (abs(value) + 1e-3) / (max(abs(problem.generation_mw), 1.0) * span)
-        if curves := fleet.curves(name):
-            own = curves.curvature(point.estimate.limited[: len(fleet), None])[:, 0]
-            curvature = curvature + weight * (np.maximum(own, 0) + 0.02 * spread_over_units)  # and that of losses
+    def _damp(self, overrated_by: float, distance: float) -> None:
+        """Supply the curvature that the programme lacked along its last step, or take back what proved needless."""
+        if overrated_by > _AGREED_VALUE:
+            self._damping = max(self._damping, overrated_by / max(distance, _AGREED_VALUE) ** 2)
         else:
-            curvature = curvature + weight * 2 * spread_over_units
-    return np.minimum(1 / np.sqrt(curvature + 1e-30), 10 * span)[fleet.variables]
+            self._damping /= _DAMPING_GROWTH
+        if self._tuning.patience > 1:
+            self._damping = max(self._damping, _LEAST_DAMPING * self._tuning.patience**3)
+
+    def _correct(self, request: Request, optimum: Optimum, point: Point) -> str | None:
+        """The load flow breaks a limit. Either the programme did too, or it must allow for its error."""
+        table = self._problem.constraints
+        errors = (point.estimate.values - optimum.values) * (table.kinds != "branches")
+        broken = point.excess != 0
+        errors[broken] = (point.estimate.values - optimum.values)[broken]
+        if request.elastic and (abs(point.excess) > 10 * abs(errors - self._errors)).any():
+            return INFEASIBLE
+        self._errors = np.where(broken | (table.kinds != "branches"), errors, self._errors)
+        self._insets *= 4
+        return None
+
+    def _tune(self, risk: Risk, optimum: Optimum, point: Point, agreed: bool) -> str | None:
+        tuning, hazard = self._tuning, point.margins.hazard
+        overspent = risk.budget is not None and optimum.hazard > risk.budget * (1 + _ROUNDING)
+        tuning.price_of_risk = optimum.price_of_risk
+        # Where risk costs nothing, the programme's hazard is only a bound.
+        is_bound = UNRELIABILITY not in self._problem.objectives and optimum.price_of_risk < _AGREED_VALUE
+        surprise = (hazard - optimum.hazard) / max(optimum.hazard, risk.budget or _AGREED_VALUE)
+        surprise = max(surprise, 0) if is_bound else abs(surprise)
+        trusted = surprise < _WORTH_COUNTING
+        if risk.budget and (trusted or tuning.patience > 1):
+            self._count(point)
+        if trusted or tuning.patience > 1:
+            tuning.learn(point.reliability, hazard, trusted)
+        if not agreed or surprise > _AGREED_HAZARD * tuning.patience:
+            return None
+        if risk.budget is None:
+            return CONVERGED
+        if overspent and point.reliability < tuning.required:
+            tuning.best_reliability = point.reliability  # there is no safer dispatch
+            return UNRELIABLE if point.reliability < self._goal.passing else None
+        return CONVERGED if tuning.accepts(point.reliability) or (overspent and tuning.best_reliability == 1) else None
+
+    def _smooth_objectives(self, point: Point) -> np.ndarray:
+        """With 1 − R as the margins have it, which unlike a count has no steps."""
+        objectives = point.objectives.copy()
+        if UNRELIABILITY in self._problem.objectives:
+            objectives[self._problem.objectives.index(UNRELIABILITY)] = -np.expm1(
+                -self._tuning.overlap * point.margins.hazard
+            )
+        return objectives
+
+    def _count(self, point: Point) -> None:
+        """The steering sample's own R will do where that leaves no doubt."""
+        if point.counted is None and self._tuning.is_ample(point.reliability):
+            point.counted = point.reliability
+        elif point.counted is None:
+            point.counted = counted_reliability(self._evaluator, point.dispatch, self._goal.calibration)
+            self._load_flows += self._goal.calibration.size
+
+    def _shortfall(self, point: Point) -> float:
+        if point.violation or not self._goal.passing:
+            return point.violation + bool(point.violation and self._goal.passing)
+        return max(self._tuning.required - point.reliability, 0.0 if point.counted is not None else TOLERANCE)
+
+    def _rank(self, point: Point) -> tuple[float, float]:
+        return self._shortfall(point), point.value
+
+    def _bottom(self, point: Point, optimum: Optimum, status: str) -> Bottom:
+        if self._goal.passing and not point.violation:
+            self._count(point)
+        solution = Solution(
+            dispatch=point.dispatch,
+            objectives=point.objectives,
+            shortfall=self._shortfall(point),
+            status=status,
+            prices=optimum.prices,
+            shadow_prices=optimum.shadow_prices,
+            reliability=point.reliability,
+            overlap=self._tuning.overlap,
+            best_reliability=self._tuning.best_reliability,
+            load_flows=self._load_flows,
+        )
+        return Bottom(self._piece, point, solution)

@@ -1,33 +1,39 @@
-"""What one local solve is asked for, and what comes of it."""
+"""What the solve for one point of the front is asked for, and what comes of it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from eedsim.evaluation.chunks import Arrays
 from eedsim.model.sampling import SampleSet
+
+NEGLIGIBLE_HAZARD = 1e-5  # below it, a safer dispatch is no better
+
+# How a solve ended. docs/results.md explains them.
+CONVERGED, STALLED, INFEASIBLE, UNRELIABLE = "converged", "stalled", "infeasible", "unreliable"
 
 
 @dataclass(frozen=True)
 class Solution:
-    p_mw: np.ndarray
+    dispatch: np.ndarray
     objectives: np.ndarray  # on the refine sample
     shortfall: float  # 0 if it keeps its limits and has its margin of reliability
-    level: float = 0.0  # the safety index that it was held to
-
-    @classmethod
-    def of(cls, result: Arrays, unreliable_by: float = 0.0, level: float = 0.0) -> "Solution":
-        return cls(result["p_mw"], result["objectives"], float(result["shortfall"]) + unreliable_by, level)
+    status: str
+    prices: np.ndarray  # (nodes,)
+    shadow_prices: np.ndarray  # (low or high, rows of the constraint table)
+    reliability: float  # as counted on the calibration sample, where there is a target
+    overlap: float  # these two are what the solve learnt for `Goal`
+    best_reliability: float
+    load_flows: int
 
 
 @dataclass(frozen=True)
-class Aim:
+class Scalarisation:
     """One number to minimise, made of the objectives f and the log of the risk.
 
-    Without `origin` it is  weights·f + risk_weight·log risk.  With it, it is the largest of the terms
-    weights·(f − origin), which leads to where a line through the origin meets the front, be that convex
-    or not. `blend` adds so much of all terms to each, for lines that pass the front by.
+    Without `origin` it is the weighted sum  weights·f + risk_weight·log risk.  With it, it is Tchebycheff's:
+    the largest of the terms  weights·(f − origin),  which leads to where a line through the origin meets the
+    front, be that convex or not. `blend` adds so much of all terms to each, for lines that pass the front by.
     Weights are such that a change of 1 is large.
     """
 
@@ -36,22 +42,32 @@ class Aim:
     risk_weight: float = 0.0
     blend: float = 0.0
 
+    @property
+    def term_weights(self) -> np.ndarray:
+        """(terms, objectives)."""
+        return self.weights[None] if self.origin is None else np.diag(self.weights) + self.blend * self.weights
+
+    def terms(self, objectives: np.ndarray) -> np.ndarray:
+        """(…, objectives) → (…, terms), risk aside."""
+        return (objectives if self.origin is None else objectives - self.origin) @ self.term_weights.T
+
     def of(self, objectives: np.ndarray) -> np.ndarray:
-        """Its value for (…, objectives), risk aside."""
-        if self.origin is None:
-            return (objectives * self.weights).sum(axis=-1)
-        return self.blended((objectives - self.origin) * self.weights).max(axis=-1)
+        return self.terms(objectives).max(axis=-1)
+
+    def risk_term(self, reliability: float) -> float:
+        return self.risk_weight * float(np.log(NEGLIGIBLE_HAZARD - np.log(max(reliability, NEGLIGIBLE_HAZARD))))
 
     def best(self, solutions: Iterable[Solution]) -> Solution:
-        return min(solutions, key=lambda solution: (solution.shortfall, self.of(solution.objectives)))
-
-    def blended(self, terms: np.ndarray) -> np.ndarray:
-        return terms + self.blend * terms.sum(axis=-1, keepdims=True)
+        return min(solutions, key=lambda s: (s.shortfall, self.of(s.objectives) + self.risk_term(s.reliability)))
 
 
 @dataclass(frozen=True)
 class Goal:
-    aim: Aim
-    start_mw: np.ndarray  # (units,)
-    sample: SampleSet
-    least_safety: np.ndarray | None = None  # (guarded rows,): what each safety index must reach
+    scalarisation: Scalarisation
+    start: np.ndarray  # (decisions,)
+    sample: SampleSet  # steers the solver
+    calibration: SampleSet  # counts R
+    passing: float = 0.0  # the least R that passes validation; 0 without a target
+    cold: bool = False  # the start is a mere guess, whose load flow need not even converge
+    overlap: float = 1.0  # a guess at −ln R over the groups' summed hazard
+    best_reliability: float = 1.0  # the highest R that there is, once a solve has come up against it

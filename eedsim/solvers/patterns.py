@@ -3,9 +3,9 @@
 Two units on concave stretches can always trade output at a gain. So at an optimum every unit but
 one rests on a corner or on a convex stretch, and that one takes the remainder. The programme adds
 resting units one by one, and of the partial dispatches that supply nearly the same, it keeps the
-one of least reduced_cost. Their sums stay exact: buckets decide only which of them compete.
+one of least reduced cost. Their sums stay exact: buckets decide only which of them compete.
 
-An aim with several terms wants them level, which reduced_cost does not see. There, partial dispatches
+A scalarisation with several terms wants them level, which the reduced cost does not see. There, partial dispatches
 compete only if they also lean about equally far towards the first term.
 """
 
@@ -22,6 +22,7 @@ Buckets = tuple[int, ...]  # how many along the supply, and perhaps along the le
 
 _CONVEX_RESTS = 12  # outputs that stand for a unit's convex stretches; the descent finds the exact one
 _TRACKED_MARGINS = 4
+_MOST_LOOSE = 40
 _PER_UNIT = 16  # patterns that are kept for each choice of the unit that takes the remainder
 
 
@@ -35,7 +36,7 @@ class Patterns:
 class _Unit:
     index: int
     table: Table
-    rows: np.ndarray  # (rows, outputs): reduced_cost, supply, lean, then the terms and the tracked margins
+    rows: np.ndarray  # (rows, outputs): reduced cost, supply, lean, then the terms and the tracked margins
     rests: np.ndarray  # the outputs at which it may rest, as indices
 
 
@@ -58,11 +59,15 @@ class _Partials:
 
 
 def best_patterns(model: Separable, relaxation: Relaxation, gap: float, buckets: Buckets) -> Patterns:
-    """Good dispatches among those whose reduced_costs sum to at most `gap`."""
+    """Good dispatches among those whose reduced costs sum to at most `gap`."""
     units = _units(model, relaxation, gap)
     terms = len(relaxation.term_prices)
     found, loose = [np.empty((0, len(units)))], []
-    for unit, others in _all_but_one(_Partials(np.zeros((len(units[0].rows), 1))), units, gap, buckets):
+    candidates, resting = _loose_and_resting(units, gap)
+    partials = _Partials(np.zeros((len(units[0].rows), 1)))
+    for unit in resting:
+        partials = _extended(partials, unit, gap, buckets)
+    for unit, others in _all_but_one(partials, candidates, gap, buckets):
         found.append(_completed(others, unit, len(units), terms, gap))
         loose += [unit.index] * len(found[-1])
     return Patterns(np.vstack(found), np.array(loose, dtype=int))
@@ -78,6 +83,18 @@ def _units(model: Separable, relaxation: Relaxation, gap: float) -> list[_Unit]:
         rows = np.vstack([reduced_cost, table.supply_mw, lean, table.terms, margins])
         units.append(_Unit(index, table, rows, _rests(table, reduced_cost, gap)))
     return units
+
+
+def _loose_and_resting(units: list[_Unit], gap: float) -> tuple[list[_Unit], list[_Unit]]:
+    """Of a large fleet, only the units that can move furthest within the gap get to take the remainder.
+
+    Of twins, one is enough. That keeps the work in proportion to the number of units.
+    """
+    if len(units) <= _MOST_LOOSE:
+        return units, []
+    freedom = [np.trapezoid(np.maximum(gap - unit.rows[0], 0), unit.table.p_mw) for unit in units]
+    loose = set(np.unique(np.negative(freedom, dtype=np.float32), return_index=True)[1][:_MOST_LOOSE])
+    return [unit for unit in units if unit.index in loose], [unit for unit in units if unit.index not in loose]
 
 
 def _rests(table: Table, reduced_cost: np.ndarray, gap: float) -> np.ndarray:
@@ -106,7 +123,7 @@ def _all_but_one(
 
 
 def _extended(partials: _Partials, unit: _Unit, gap: float, buckets: Buckets) -> _Partials:
-    """Never empty: each unit has a rest without reduced_cost."""
+    """Never empty: each unit has a rest without reduced cost."""
     rows = 1 + len(buckets)
     reduced_cost, *axes = (partials.sums[:rows, None] + unit.rows[:rows, unit.rests, None]).reshape(rows, -1)
     kept = np.flatnonzero(reduced_cost <= gap)
@@ -130,7 +147,7 @@ def _least_in_each_bucket(reduced_cost: np.ndarray, axes: Sequence[np.ndarray], 
 
 
 def _completed(others: _Partials, unit: _Unit, units: int, terms: int, gap: float) -> np.ndarray:
-    """The best dispatches in which `unit` takes the remainder: by reduced_cost, and by merit."""
+    """The best dispatches in which `unit` takes the remainder: by reduced cost, and by merit."""
     table = unit.table
     p_mw = np.interp(-others.sums[1], table.supply_mw, table.p_mw)
     reduced_cost, unbalanced_mw = others.sums[:2] + table.at(p_mw, unit.rows[:2])

@@ -4,7 +4,7 @@ Its multipliers θ (terms), λ (balance) and μ (margins) put a price on each ou
 
     rᵤ(P) = θ·termᵤ(P) − λ·supplyᵤ(P) − μ·Mᵤ·P − (its least value)  ≥ 0,
 
-and the merit of any balanced dispatch is at least  bound + Σᵤ rᵤ(Pᵤ).  So an output whose reduced_cost r
+and the merit of any balanced dispatch is at least  bound + Σᵤ rᵤ(Pᵤ).  So an output whose reduced cost r
 exceeds the gap between the bound and a known dispatch can be no part of a better one.
 """
 
@@ -36,7 +36,7 @@ class Relaxation:
 def relax(model: Separable) -> Relaxation | None:
     """None if no outputs balance.
 
-    The unknowns are each table's mix of outputs, then the moves Δ, the aim, and the worst broken margin.
+    The unknowns are each table's mix of outputs, then the moves Δ, the scalarisation, and the worst broken margin.
     """
     tables, units = model.tables, len(model.tables)
     kept = [table.corner | (np.arange(len(table.p_mw)) % _STRIDE == 0) for table in tables]
@@ -47,11 +47,11 @@ def relax(model: Separable) -> Relaxation | None:
     equalities = sparse.block_array(
         [[supply_mw[None], None], [owner, None], [owner.multiply(p_mw), -sparse.eye_array(units, units + 2)]]
     )
-    to_aim = np.tile(-np.eye(units + 2)[-2], (len(terms), 1))
+    to_largest = np.tile(-np.eye(units + 2)[-2], (len(terms), 1))
     to_margins = np.hstack([-model.margin_gradients, np.tile([0, -1], (len(model.margins), 1))])
     outcome = linprog(
         np.concatenate([np.zeros(len(p_mw) + units), [1, PENALTY]]),
-        A_ub=sparse.block_array([[sparse.coo_array(terms), to_aim], [None, sparse.coo_array(to_margins)]]),
+        A_ub=sparse.block_array([[sparse.coo_array(terms), to_largest], [None, sparse.coo_array(to_margins)]]),
         b_ub=np.concatenate([np.zeros(len(terms)), model.margins]),
         A_eq=equalities,
         b_eq=np.concatenate([[0], np.ones(units), model.centre_mw]),

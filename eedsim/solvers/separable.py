@@ -6,7 +6,7 @@
 
 Terms are the units' own curves over their whole ranges, tilted so that their gradient at P⁰ is the
 true one. The tilt stands for all that is no sum of curves: spread, risk, losses, line loading. The
-margins m are the network's limits and the safety indices. Without losses, limits of the network
+margins m are the network's limits and the chance constraints. Without losses, limits of the network
 and uncertainty, nothing is approximated.
 """
 
@@ -20,16 +20,18 @@ from eedsim.formulation.problem import Problem
 from eedsim.model.fleet import Fleet
 from eedsim.model.sampling import SampleSet
 from eedsim.solvers.goal import Goal
+from eedsim.solvers.linearisation import headroom, term_gradients
 from eedsim.solvers.pieces import all_pieces
-from eedsim.solvers.point import Margins, Point
+from eedsim.solvers.point import Point
 
-PENALTY = 10.0  # on each MW, or its like, by which a margin is broken; an aim's change of 1 is large
+PENALTY = 10.0  # on each MW, or its like, by which a margin is broken; a scalarisation's change of 1 is large
 
 _STEPS = 512  # in a unit's table
 _LEAST_STEPS = 24  # in each piece of it
 _INSTANCES = 128  # over which the curves are averaged
 _MOST_MARGINS = 150
 _PROBE_MW = 2.0
+_MOST_BEND = 0.4  # at 0.5, the supply would be flat at the end of a unit's range
 
 
 @dataclass(frozen=True)
@@ -78,15 +80,13 @@ class Separable:
 
 
 def merit(terms: np.ndarray, margins: np.ndarray) -> np.ndarray:
-    """The aim, and a penalty for the worst broken margin: (rows, dispatches) → (dispatches,)."""
+    """The scalarisation, and a penalty for the worst broken margin: (rows, dispatches) → (dispatches,)."""
     return terms.max(axis=0) - PENALTY * margins.min(axis=0, initial=0)
 
 
-def separate(evaluator: Evaluator, goal: Goal, centre_mw: np.ndarray) -> Separable:
-    """The model around a dispatch whose load flow converges."""
-    problem, fleet = evaluator.problem, evaluator.problem.fleet
-    point = Point(evaluator, goal, _margins_but_the_slacks(evaluator), centre_mw)
-    centre_mw = point.estimate.limited[: len(fleet)]
+def separate(evaluator: Evaluator, goal: Goal, centre: Point) -> Separable:
+    """The model around a dispatch whose load flow converges. Its other controls stay as they are."""
+    problem, fleet, centre_mw = evaluator.problem, evaluator.problem.fleet, centre.estimate.p_mw
     pieces = [
         all_pieces(problem, unit) if fleet.free[unit] or unit == fleet.slack else np.full((1, 2), centre_mw[unit])
         for unit in range(len(fleet))
@@ -94,23 +94,16 @@ def separate(evaluator: Evaluator, goal: Goal, centre_mw: np.ndarray) -> Separab
     outputs = [_outputs(own) for own in pieces]
     longest = max(map(len, outputs))
     grid_mw = np.column_stack([np.pad(own, (0, longest - len(own)), "edge") for own in outputs])
-    terms = _terms(evaluator, goal, point, grid_mw)
-    inverse_penalty, bend = _balance(problem, point)
-    supply_mw = _supply(inverse_penalty, bend, grid_mw - centre_mw)
+    terms = _terms(evaluator, goal, centre, grid_mw)
+    inverse_penalty = centre.estimate.inverse_penalty
+    supply_mw = _supply(inverse_penalty, _bend(problem, centre), grid_mw - centre_mw)
     tables = [
         Table(p_mw, np.isin(p_mw, own), _zones(own), supply_mw[: len(p_mw), unit], terms[:, : len(p_mw), unit])
         for unit, (p_mw, own) in enumerate(zip(outputs, pieces, strict=True))
     ]
-    margins, gradients = _breakable_margins(fleet, point)
-    load_flows = point.estimate.load_flows + 2 * len(fleet) + goal.sample.size + min(goal.sample.size, _INSTANCES)
+    margins, gradients = _breakable(fleet, *headroom(problem, goal, centre))
+    load_flows = 3 * len(fleet) + goal.sample.size + min(goal.sample.size, _INSTANCES)
     return Separable(tables, centre_mw, inverse_penalty, margins, gradients, load_flows)
-
-
-def _margins_but_the_slacks(evaluator: Evaluator) -> Margins:
-    """The slack has a table, which keeps it within its ranges as it does any other unit."""
-    fleet = evaluator.problem.fleet
-    unlimited = np.where(np.arange(len(fleet)) == fleet.slack, np.inf, 0)
-    return Margins(evaluator, fleet.ranges.floor_mw - unlimited, fleet.ranges.ceiling_mw + unlimited)
 
 
 def _outputs(pieces: np.ndarray) -> np.ndarray:
@@ -123,24 +116,23 @@ def _zones(pieces: np.ndarray) -> np.ndarray:
     return between[between[:, 0] < between[:, 1]]
 
 
-def _terms(evaluator: Evaluator, goal: Goal, point: Point, grid_mw: np.ndarray) -> np.ndarray:
+def _terms(evaluator: Evaluator, goal: Goal, centre: Point, grid_mw: np.ndarray) -> np.ndarray:
     """(terms, outputs, units), for the outputs (outputs, units)."""
-    problem, fleet, aim = evaluator.problem, evaluator.problem.fleet, goal.aim
-    centre_mw = point.estimate.limited[: len(fleet)]
-    moves_mw = grid_mw - centre_mw
-    [few] = _pages(evaluator, replace(goal.sample, size=min(goal.sample.size, _INSTANCES)), centre_mw)
+    problem, fleet, estimate = evaluator.problem, evaluator.problem.fleet, centre.estimate
+    moves_mw = grid_mw - estimate.p_mw
+    [few] = _pages(evaluator, replace(goal.sample, size=min(goal.sample.size, _INSTANCES)), centre)
     # Near a kink a mean slope is sensitive to the sample, so it comes from the same one as the true gradient.
-    pages = _pages(evaluator, goal.sample, centre_mw)
+    pages = _pages(evaluator, goal.sample, centre)
     rises = np.zeros((len(problem.objectives), *grid_mw.shape))
     slopes = np.zeros((len(problem.objectives), len(fleet)))
     for k, name in enumerate(problem.objectives):
-        if fleet.curves(name):
+        if name in fleet.curves:
             rises[k] = few.rises(name, moves_mw).mean(axis=-1)
             slopes[k] = np.hstack([page.slopes(name) for page in pages]).mean(axis=-1)
-    weights = aim.weights[None] if aim.origin is None else aim.blended(np.diag(aim.weights)).T
-    own = slopes[:, fleet.variables] + np.outer(slopes[:, fleet.slack], point.estimate.response[fleet.slack])
-    tilt = _by_unit(fleet, point.term_gradients - weights @ own)
-    return np.tensordot(weights, rises, 1) + tilt[:, None] * moves_mw + point.terms[:, None, None] / len(fleet)
+    weights = goal.scalarisation.term_weights
+    own = (slopes + np.outer(slopes[:, fleet.slack], estimate.ptdf[fleet.slack])) * fleet.free
+    tilt = term_gradients(problem, goal, centre) - weights @ own
+    return np.tensordot(weights, rises, 1) + tilt[:, None] * moves_mw + centre.terms[:, None, None] / len(fleet)
 
 
 @dataclass(frozen=True)
@@ -152,53 +144,41 @@ class _Page:
     draws: np.ndarray
 
     def rises(self, name: str, moves_mw: np.ndarray) -> np.ndarray:
-        curves = getattr(self.instances, name)
+        curves = self.instances.curves[name]
         return curves.value(self.p_mw + moves_mw[..., None] * self.draws) - curves.value(self.p_mw)
 
     def slopes(self, name: str) -> np.ndarray:
-        return getattr(self.instances, name).slope(self.p_mw) * self.draws
+        return self.instances.curves[name].slope(self.p_mw) * self.draws
 
 
-def _pages(evaluator: Evaluator, sample: SampleSet, centre_mw: np.ndarray) -> list[_Page]:
-    pages = []
+def _pages(evaluator: Evaluator, sample: SampleSet, centre: Point) -> list[_Page]:
+    pages, centre_mw = [], centre.estimate.p_mw
     for instances in (evaluator.page(sample, page) for page in sample.pages):
-        _, flows = evaluator.problem.engine.solve(centre_mw[None], instances.factors)
-        draws = instances.factors[: len(centre_mw)]
+        _, flows = evaluator.problem.solve(centre.dispatch[None], instances.disturbances)
+        draws = instances.disturbances[: len(centre_mw)]
         pages.append(_Page(instances, np.where(flows.converged[0], flows.p_mw[0], centre_mw[:, None] * draws), draws))
     return pages or [_Page(evaluator.nominal, centre_mw[:, None], np.ones((len(centre_mw), 1)))]
 
 
-def _balance(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """w and q. For q each unit moves against all the others, so that the slack's place does not colour it."""
-    fleet = problem.fleet
-    inverse_penalty = np.ones(len(fleet))
-    inverse_penalty[fleet.variables] = np.maximum(-point.estimate.response[: len(fleet)][~fleet.free].sum(axis=0), 0.05)
+def _bend(problem: Problem, centre: Point) -> np.ndarray:
+    """q. Each unit moves against all the others, so that the slack's place does not colour it."""
+    fleet, centre_mw = problem.fleet, centre.estimate.p_mw
     moves_mw = _PROBE_MW * (np.eye(len(fleet)) - 1 / len(fleet))
-    probed, _ = problem.engine.solve(point.estimate.limited[: len(fleet)] + np.vstack([moves_mw, -moves_mw]))
-    rise_mw = probed.p_mw[:, ~fleet.free, 0].sum(axis=1) - point.estimate.limited[: len(fleet)][~fleet.free].sum()
-    bend = rise_mw.reshape(2, -1).mean(axis=0) / _PROBE_MW**2
-    return inverse_penalty, np.maximum(bend, 0) * probed.converged.all()
+    probes = problem.decisions.with_outputs(centre_mw + np.vstack([moves_mw, -moves_mw]), centre.dispatch)
+    probed, _ = problem.solve(probes)
+    rise_mw = probed.p_mw[:, ~fleet.free, 0].sum(axis=1) - centre_mw[~fleet.free].sum()
+    return np.maximum(rise_mw.reshape(2, -1).mean(axis=0) / _PROBE_MW**2, 0) * probed.converged.all()
 
 
 def _supply(inverse_penalty: np.ndarray, bend: np.ndarray, moves_mw: np.ndarray) -> np.ndarray:
     """The bend is capped, so that more output always supplies more."""
-    return (
-        inverse_penalty * moves_mw
-        - np.minimum(bend, 0.4 * inverse_penalty / abs(moves_mw).max(axis=0, initial=1)) * moves_mw**2
-    )
+    most = _MOST_BEND * inverse_penalty / abs(moves_mw).max(axis=0, initial=1)
+    return inverse_penalty * moves_mw - np.minimum(bend, most) * moves_mw**2
 
 
-def _breakable_margins(fleet: Fleet, point: Point) -> tuple[np.ndarray, np.ndarray]:
+def _breakable(fleet: Fleet, margins: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those margins that the units can use up, nearest first, and their gradients."""
-    gradients = _by_unit(fleet, point.margin_gradients(np.arange(len(point.margins))))
     reach = abs(gradients) @ (fleet.ranges.ceiling_mw - fleet.ranges.floor_mw)
-    rows = np.flatnonzero(abs(point.margins) < reach)
-    rows = rows[np.argsort(point.margins[rows] / reach[rows])[:_MOST_MARGINS]]
-    return point.margins[rows], gradients[rows]
-
-
-def _by_unit(fleet: Fleet, gradients: np.ndarray) -> np.ndarray:
-    """(rows, variables) → (rows, units)."""
-    spread = np.zeros((len(gradients), len(fleet)))
-    spread[:, fleet.variables] = gradients
-    return spread
+    rows = np.flatnonzero(abs(margins) < reach)
+    rows = rows[np.argsort(margins[rows] / reach[rows])[:_MOST_MARGINS]]
+    return margins[rows], gradients[rows]

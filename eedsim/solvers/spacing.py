@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from eedsim.solvers.goal import Aim
+from eedsim.solvers.goal import Scalarisation
 
 
-def interior_aims(ends: np.ndarray, known: np.ndarray, count: int) -> tuple[list[Aim], np.ndarray]:
-    """Aims for `count` points, and for each a mix of the ends (count, ends) that lies near it.
+def interior_scalarisations(ends: np.ndarray, known: np.ndarray, count: int) -> tuple[list[Scalarisation], np.ndarray]:
+    """Scalarisations for `count` points, and for each a mix of the ends (count, ends) that lies near it.
 
     `ends` and `known` are the objectives of the front's ends and of other good dispatches. With
-    objectives scaled to 0…1, the aims' lines are parallel to (1, …, 1) and evenly apart. On a front
+    objectives scaled to 0…1, their lines are parallel to (1, …, 1) and evenly apart. On a front
     of two objectives, that makes every step from point to point equally long in |Δf₁| + |Δf₂|.
     """
     ideal, span = ends.min(axis=0), np.ptp(ends, axis=0)
@@ -17,7 +17,7 @@ def interior_aims(ends: np.ndarray, known: np.ndarray, count: int) -> tuple[list
     if len(ends) == 2:
         along = np.linspace(0, 1, count + 2)[1:-1]
         mixes = np.column_stack([1 - along, along])
-        return [Aim(1 / span, origin) for origin in mixes @ ends], mixes
+        return [Scalarisation(1 / span, origin) for origin in mixes @ ends], mixes
     mixes = _simplex_points(len(ends), 64 * count)
     # A front of more objectives can bulge beyond the simplex of its ends.
     beyond = known[((known - ideal) / span <= 1.5).all(axis=1)]
@@ -26,7 +26,7 @@ def interior_aims(ends: np.ndarray, known: np.ndarray, count: int) -> tuple[list
     flat -= flat.mean(axis=1, keepdims=True)
     chosen = _farthest_first(flat, len(ends), count)
     mixes = np.vstack([np.eye(len(ends)), mixes, np.full((len(beyond), len(ends)), 1 / len(ends))])
-    return [Aim(1 / span, origin, blend=0.05) for origin in origins[chosen]], mixes[chosen]
+    return [Scalarisation(1 / span, origin, blend=0.05) for origin in origins[chosen]], mixes[chosen]
 
 
 def _simplex_points(corners: int, count: int) -> np.ndarray:

@@ -9,10 +9,13 @@ from eedsim.evaluation.evaluator import Evaluator
 from eedsim.formulation.problem import Problem
 from eedsim.solvers.goal import Goal
 from eedsim.solvers.patterns import Buckets, Patterns, best_patterns
+from eedsim.solvers.pieces import INSET_MW
+from eedsim.solvers.point import Point
 from eedsim.solvers.relaxation import Relaxation, relax
 from eedsim.solvers.separable import Separable, separate
 
 _LEEWAY = 0.25  # of the gap: the model overrates a pattern whose losses or convex units it has slightly wrong
+_NUDGE_MW = 1e-3
 _REBALANCED = 192  # patterns that get load flows
 
 
@@ -29,23 +32,23 @@ _BETWEEN_ENDS = _Effort(1e-4, ((128, 12),))  # that share of the front's span
 @dataclass(frozen=True)
 class Start:
     p_mw: np.ndarray
-    merit: float  # its own aim, as the model has it
-    hope: float  # about the least aim that a descent from here can reach
+    merit: float  # its own scalarisation, as the model has it
+    hope: float  # about the least that a descent from here can reach
 
 
-def other_starts(evaluator: Evaluator, goal: Goal, centre_mw: np.ndarray) -> tuple[list[Start], int]:
-    """Starts that may beat the dispatch `centre_mw`, likeliest first, and the load flows spent on them."""
+def other_starts(evaluator: Evaluator, goal: Goal, centre: Point) -> tuple[list[Start], int]:
+    """Starts that may beat the `centre`, likeliest first, and the load flows spent on them."""
     problem = evaluator.problem
-    model = separate(evaluator, goal, centre_mw)
+    model = separate(evaluator, goal, centre)
     if (relaxation := relax(model)) is None:
         return [], model.load_flows
-    effort = _AT_AN_END if goal.aim.origin is None else _BETWEEN_ENDS
+    effort = _AT_AN_END if goal.scalarisation.origin is None else _BETWEEN_ENDS
     if _gap(model, relaxation, model.centre_mw[None]) < effort.closed_gap:
         return [], model.load_flows
     p_mw, load_flows = relaxation.p_mw[None], 0
     if _gap(model, relaxation, p_mw) > effort.closed_gap:
         patterns = _searched(model, relaxation, effort)
-        balanced_mw, load_flows = _rebalanced(problem, model, _shortlist(model, relaxation, patterns))
+        balanced_mw, load_flows = _rebalanced(problem, model, centre, _shortlist(model, relaxation, patterns))
         p_mw = np.vstack([balanced_mw, p_mw])
     p_mw = p_mw[_ranking(model, relaxation, p_mw)]
     merits = model.merit_at(p_mw)
@@ -87,12 +90,12 @@ def _in_turns(*orders: np.ndarray) -> Iterator[int]:
         yield from (order[place] for order in orders if place < len(order))
 
 
-def _rebalanced(problem: Problem, model: Separable, patterns: Patterns) -> tuple[np.ndarray, int]:
+def _rebalanced(problem: Problem, model: Separable, centre: Point, patterns: Patterns) -> tuple[np.ndarray, int]:
     """The loose unit makes up for what the model had wrong about the losses."""
     p_mw, loose, slack, load_flows = patterns.p_mw.copy(), patterns.loose, problem.fleet.slack, 0
     solved = np.ones(len(p_mw), dtype=bool)
     for _ in range(2 if len(p_mw) else 0):
-        nominal, _ = problem.engine.solve(p_mw)
+        nominal, _ = problem.solve(problem.decisions.with_outputs(p_mw, centre.dispatch))
         load_flows += len(p_mw)
         solved &= nominal.converged[:, 0]
         short_mw = (nominal.p_mw[:, slack, 0] - p_mw[:, slack]) * solved
@@ -103,7 +106,7 @@ def _rebalanced(problem: Problem, model: Separable, patterns: Patterns) -> tuple
 def _to_the_cheaper_side(model: Separable, relaxation: Relaxation, p_mw: np.ndarray) -> np.ndarray:
     """A unit on a kink belongs to two pieces. The descent is to get the one in which a move costs less."""
     sides = [
-        np.interp(own + 1e-3, table.p_mw, reduced_cost) < np.interp(own - 1e-3, table.p_mw, reduced_cost)
+        np.interp(own + _NUDGE_MW, table.p_mw, reduced_cost) < np.interp(own - _NUDGE_MW, table.p_mw, reduced_cost)
         for table, reduced_cost, own in zip(model.tables, relaxation.reduced_costs, p_mw.T, strict=True)
     ]
-    return p_mw + np.where(np.transpose(sides), 2e-9, -2e-9)
+    return p_mw + np.where(np.transpose(sides), 2 * INSET_MW, -2 * INSET_MW)

@@ -1,7 +1,7 @@
 """`run` and `evaluate`: a study with its folder and its executor."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -15,18 +15,21 @@ from eedsim.errors import InputError, RunError
 from eedsim.execution.executor import Executor
 from eedsim.execution.launch import executor_name, open_executor
 from eedsim.execution.runner import Runner
-from eedsim.files.tables import read_dispatches
 from eedsim.results.record import UNFINISHED
 from eedsim.results.spreadsheet import csv_bytes
 from eedsim.results.store import Folder
+from eedsim.scenario.controls import given_dispatches
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario, set_points_mw
 from eedsim.study import summary
+from eedsim.study.offer import GIVEN, Offer
 from eedsim.study.result import Result, open_result, write_result
 from eedsim.study.steps import Progress, Study
 from eedsim.study.workspace import earlier_run, locked, make_room, unfinished
 
 ScenarioSource = Scenario | str | Path | Mapping[str, Any]
+
+_STARTED_AGAIN = "This study was begun with other versions of eedsim or its libraries, so it was worked out again."
 
 
 def run(
@@ -65,14 +68,21 @@ def evaluate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Validate and audit given dispatches: rows of `p_<unit>_mw`, by default the network's set points."""
+    """Validate and audit rows of `p_<unit>_mw` and any controls, or by default the network's set points."""
     loaded = _loaded(scenario)
-    p_mw = _dispatches(loaded, dispatch)
-    given = pd.DataFrame(p_mw, columns=[f"p_{name}_mw" for name in loaded.system.fleet.names])
-    loaded = replace(loaded, files={**loaded.files, "dispatch.csv": csv_bytes(given)})
+    given, notes = _dispatches(loaded, dispatch)
+    loaded = replace(
+        loaded, files={**loaded.files, "dispatch.csv": csv_bytes(pd.DataFrame(loaded.decisions.columns(given)))}
+    )
     name = executor_name(executor, bool(loaded.sources), workers, address)
     return conduct(
-        loaded, out, open_executor(name, workers, address), given_mw=p_mw, overwrite=overwrite, progress=progress
+        loaded,
+        out,
+        open_executor(name, workers, address),
+        given=given,
+        notes=notes,
+        overwrite=overwrite,
+        progress=progress,
     )
 
 
@@ -81,14 +91,15 @@ def conduct(
     out: str | Path | Folder | None,
     executor: AbstractContextManager[Executor],
     *,
-    given_mw: np.ndarray | None = None,
+    given: np.ndarray | None = None,
+    notes: Sequence[str] = (),
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """The executor is entered only once the folder has proved usable, and only if there is work to do."""
     started, report = time.perf_counter(), progress or _silent
-    heading = summary.heading(scenario, "run" if given_mw is None else "evaluate")
+    heading = summary.heading(scenario, "run" if given is None else "evaluate")
     folder = None if out is None else Folder.at(out)
     with ExitStack() as stack:
         checkpoint = None
@@ -100,15 +111,21 @@ def conduct(
                 return _audited(open_result(folder))
             same_code = earlier is not None and earlier["versions"] == heading["versions"]
             checkpoint = stack.enter_context(unfinished(folder, scenario, heading, fresh=not same_code))
-            heading["resumed"] = checkpoint.restored > 0
+            if earlier and not same_code:
+                notes = [*notes, _STARTED_AGAIN]
         elif resume:
             raise InputError("resume: there is no folder to go on from. Give `out`.")
         report("start", 0, 1, "")
         # Sums in a threaded BLAS come out in another order, and workers have one thread each.
         with executor as opened, threadpool_limits(1):
             # The kernel is loaded only now, so that the workers start meanwhile.
-            study = Study(scenario, Runner(scenario.problem, opened, checkpoint), heading, report)
-            result = study.run() if given_mw is None else study.conclude(given_mw, choose=False)
+            study = Study(scenario, Runner(scenario.problem, opened, checkpoint), heading, report, list(notes))
+            if given is None:
+                result = study.run()
+            else:
+                result = study.conclude(Offer.plain(scenario.problem, given, GIVEN), choose=False)
+        if checkpoint is not None:
+            result.summary["resumed"] = checkpoint.used > 0
         result.summary["timings"]["total"] = round(time.perf_counter() - started, 3)
         if folder:
             make_room(folder, heading)
@@ -131,15 +148,12 @@ def _loaded(scenario: ScenarioSource) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
-def _dispatches(scenario: Scenario, source: str | Path | pd.DataFrame | None) -> np.ndarray:
-    fleet = scenario.system.fleet
+def _dispatches(scenario: Scenario, source: str | Path | pd.DataFrame | None) -> tuple[np.ndarray, list[str]]:
     if source is not None:
-        following = [name for name, free in zip(fleet.names, fleet.free, strict=True) if not free]
-        table = source if isinstance(source, pd.DataFrame) else Path(source)
-        return np.nan_to_num(read_dispatches(table, fleet.names, following))
+        return given_dispatches(source if isinstance(source, pd.DataFrame) else Path(source), scenario.decisions)
     if (own := set_points_mw(scenario.system)) is None:
         raise InputError(f"{scenario.name}: without a network there are no set points. Give --dispatch FILE.")
-    return own[None]
+    return scenario.decisions.with_outputs(own[None]), []
 
 
 def _silent(step: str, done: int, total: int, remark: str) -> None:

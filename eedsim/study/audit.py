@@ -14,18 +14,19 @@ from eedsim.scenario.scenario import Scenario
 _INSTANCES = 4
 
 
-def audit(scenario: Scenario, p_mw: np.ndarray, sample: SampleSet) -> Audit | None:
-    """Compares outputs, losses and every watched quantity. None where there is no load flow to audit."""
-    if scenario.auditor is None:
+def audit(scenario: Scenario, dispatches: np.ndarray, sample: SampleSet) -> Audit | None:
+    """Compares outputs, losses and every watched quantity. None unless the kernel solved the study's load flows."""
+    if (auditor := scenario.auditor) is None:
         return None
     evaluator, few = Evaluator(scenario.problem), replace(sample, size=min(sample.size, _INSTANCES))
-    factors = (evaluator.page(few, 0) if few.size else evaluator.nominal).factors
-    ours, theirs = scenario.problem.engine.solve(p_mw, factors), scenario.auditor.solve(p_mw, factors)
+    set_points = scenario.decisions.set_points(dispatches)
+    disturbances = (evaluator.page(few, 0) if few.size else evaluator.nominal).disturbances
+    ours, theirs = (engine.solve(set_points, disturbances) for engine in (scenario.problem.engine, auditor))
     largest = max(map(disagreement, ours, theirs))
     return {
         "passed": largest <= AGREEMENT,
-        "dispatches": len(p_mw),
-        "load_flows": len(p_mw) * (1 + few.size),
+        "dispatches": len(dispatches),
+        "load_flows": len(dispatches) * (1 + few.size),
         "largest_difference": largest if math.isfinite(largest) else None,
         "tolerance": AGREEMENT,
     }

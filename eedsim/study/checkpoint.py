@@ -15,7 +15,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from eedsim.evaluation.chunks import Arrays
+from eedsim.execution.runner import Arrays
 from eedsim.results.store import Folder
 
 FORMAT = 1
@@ -34,9 +34,14 @@ class Checkpoint:
         for name in folder.names():
             with suppress(*_DAMAGE):
                 self._answers |= _decode(folder.read(name))
-        self.restored = len(self._answers)
+        self._restored = set(self._answers)
+        self.used = 0  # how often an earlier run's answer was asked for
+
+    def __len__(self) -> int:
+        return len(self._answers)
 
     def get(self, key: str, /) -> Arrays | None:
+        self.used += key in self._restored
         return self._answers.get(key)
 
     def __setitem__(self, key: str, value: Arrays, /) -> None:

@@ -4,28 +4,59 @@ import numpy as np
 import pandas as pd
 
 from eedsim.evaluation.statistics import lower_bound
-from eedsim.results.summary import Infeasibility
+from eedsim.results.summary import Infeasibility, Violation
 from eedsim.scenario.scenario import Scenario
+from eedsim.solvers.goal import INFEASIBLE
+from eedsim.study.offer import GIVEN
+
+_MOST_NAMED = 3
 
 
-def diagnose(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -> Infeasibility:
-    """The constraint that stands in the way, the best value reached, what it needs, and that in words."""
+def diagnose(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame, remedies: list[str]) -> Infeasibility:
+    """The constraint that stands in the way, the best value reached, what it needs, and that in words.
+
+    `remedies` are sentences on the controls that would help.
+    """
     broken = limits[limits["broken_nominally"]]
     sound = front[front["cost"].notna() & ~front.index.isin(broken["dispatch"])]
     if len(sound):
-        return _unreliable(scenario, sound, limits)
-    if broken.empty:
-        message = "The load flow converges for no dispatch. Lower the demand, or check the network."
-        return {"constraint": "load flow", "best": None, "required": None, "message": message}
-    nearest = broken[broken["dispatch"] == broken["dispatch"].min()]
-    worst = nearest.loc[((nearest["nominal"] - nearest["bound"]).abs() / nearest["bound"].abs().clip(1)).idxmax()]
-    others = f" It breaks {len(nearest) - 1} more limits." if len(nearest) > 1 else ""
+        found = _unreliable(scenario, sound, limits)
+    elif broken.empty:
+        found = {"constraint": "load flow", "best": None, "required": None, "message": _diverging(front)}
+    else:
+        found = _broken(scenario, front, broken[broken["dispatch"] == broken["dispatch"].min()])
+    return {**found, "message": " ".join([found["message"], *remedies]), "would_help": remedies}
+
+
+def _diverging(front: pd.DataFrame) -> str:
+    if (front["found_by"] == GIVEN).all():
+        return "The load flow does not converge at these set points. Others may do: `eedsim run` looks for them."
+    return "The load flow converges for no dispatch. Lower the demand, or check the network."
+
+
+def _broken(scenario: Scenario, front: pd.DataFrame, nearest: pd.DataFrame) -> Infeasibility:
+    table = scenario.problem.constraints
+    excess = (nearest["nominal"] - nearest["bound"]).abs()
+    weighed = excess / nearest["limit"].map(dict(zip(table.names, table.scale, strict=True)))
+    ranked = list(
+        nearest.assign(excess=excess).loc[weighed.sort_values(ascending=False, kind="stable").index].itertuples()
+    )
+    named = [
+        f"{r.limit} is {r.nominal:.5g} {r.unit}, {r.excess:.3g} {r.side} its limit of {r.bound:.5g}"
+        for r in ranked[:_MOST_NAMED]
+    ]
+    least = front["solver_status"][ranked[0].dispatch] == INFEASIBLE
+    opening = "With the least violation that the solver finds" if least else "In the nearest dispatch"
+    others = f" limits.csv has {len(ranked) - len(named):,} more that must give." * (len(ranked) > len(named))
+    relaxed = "them" if len(ranked) > 1 else "the limit"
     return {
-        "constraint": worst["limit"],
-        "best": float(worst["nominal"]),
-        "required": float(worst["bound"]),
-        "message": f"In the nearest dispatch, {worst['limit']} is {worst['nominal']:.5g} {worst['unit']}, "
-        f"{worst['side']} its limit of {worst['bound']:.5g}.{others} Relax the limit, or change the demand.",
+        "constraint": ranked[0].limit,
+        "best": float(ranked[0].nominal),
+        "required": float(ranked[0].bound),
+        "message": f"{opening}, {'; '.join(named)}.{others} Relax {relaxed}, or change the demand.",
+        "must_give": [
+            Violation(limit=r.limit, value=float(r.nominal), bound=float(r.bound), unit=r.unit) for r in ranked
+        ],
     }
 
 

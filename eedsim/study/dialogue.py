@@ -1,10 +1,8 @@
 """`tradeoff`: the IBPVT dialogue, in which each answer narrows the front and a new dispatch is solved for."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -17,12 +15,13 @@ from eedsim.execution.launch import executor_name, open_executor
 from eedsim.execution.runner import Runner
 from eedsim.results.picking import feasible_rows, objectives_of
 from eedsim.results.record import Record, read_record
-from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario
-from eedsim.search.refiner import Refiner
-from eedsim.solvers.goal import Aim
+from eedsim.solvers.front import Refiner
+from eedsim.solvers.goal import Scalarisation, Solution
 from eedsim.study import validation
 from eedsim.study.audit import audit
+from eedsim.study.offer import Offer
+from eedsim.study.reloading import scenario_of
 
 Ask = Callable[[pd.DataFrame], str | None]
 
@@ -71,7 +70,7 @@ class Dialogue:
         self._refiner = Refiner(runner, scenario.settings)
         self._known = known.drop(columns="compromise").reset_index(drop=True)
         if not refined:
-            self._validate(self._refiner.seeds())  # the paper's step 1, which a refined front has behind it
+            self._validate(self._refiner.ends())  # the paper's step 1, which a refined front has behind it
         first, second = self._objectives.T
         self._ends = [least(first, second), least(second, first)]
         self._whole = self._region
@@ -104,24 +103,25 @@ class Dialogue:
     def _solve(self, region: Region) -> None:
         """Equation 16, from the best dispatches known.
 
-        Where the front is not convex, or the weight is strong, that leads out of the region. An aim
+        Where the front is not convex, or the weight is strong, that leads out of the region. Aiming
         at a point between its ends stays inside whatever the shape.
         """
         starts = self._dispatches([*self._ranked(region), *self._ends][:_STARTS])
-        between = Aim(1 / region.ranges, origin=np.array([self._weight, 1 - self._weight]) @ region.ends)
-        aims = [*[Aim(region.weights(self._weight))] * len(starts), between]
-        solutions = self._refiner.solve(aims, [*starts, starts[0]])
-        if sound := [solution.p_mw for solution in solutions if not solution.shortfall]:
-            self._validate(np.array(sound))
+        between = Scalarisation(1 / region.ranges, origin=np.array([self._weight, 1 - self._weight]) @ region.ends)
+        scalarisations = [*[Scalarisation(region.weights(self._weight))] * len(starts), between]
+        solutions = self._refiner.solve(scalarisations, [*starts, starts[0]])
+        if sound := [solution for solution in solutions if not solution.shortfall]:
+            self._validate(sound)
 
     def _ranked(self, region: Region) -> list[int]:
         """The known dispatches in the region, the most valuable first."""
         rows = np.flatnonzero(region.holds(self._objectives))
         return sorted(rows.tolist(), key=lambda row: self._objectives[row] @ region.weights(self._weight))
 
-    def _validate(self, p_mw: np.ndarray) -> None:
-        statistics = self._runner.evaluate(p_mw, validation.validation_sample(self._scenario))
-        rows = validation.front_table(self._scenario, statistics)
+    def _validate(self, solutions: Sequence[Solution]) -> None:
+        offer = Offer.solved(solutions)
+        statistics = self._runner.evaluate(offer.dispatches, validation.validation_sample(self._scenario))
+        rows = validation.front_table(self._scenario, statistics, offer)
         self._known = pd.concat([self._known, rows[rows["feasible"]].drop(columns="compromise")], ignore_index=True)
 
     def _audit(self, row: int) -> None:
@@ -130,7 +130,7 @@ class Dialogue:
             raise RunError('The audit of this trade-off failed. Run the study again with system.engine = "pandapower".')
 
     def _dispatches(self, rows: list[int]) -> np.ndarray:
-        return self._known[[f"p_{name}_mw" for name in self._runner.problem.fleet.names]].to_numpy()[rows]
+        return self._known[self._scenario.decisions.names].to_numpy()[rows]
 
     @property
     def _objectives(self) -> np.ndarray:
@@ -160,21 +160,10 @@ def _reading(answers: list[str]) -> Ask:
 def _opened(
     result: Record, weight: float, executor: str | None, workers: int | None, address: str | None
 ) -> Iterator[Dialogue]:
-    known, scenario = feasible_rows(result), _scenario_of(result)
+    known, scenario = feasible_rows(result), scenario_of(result)
     scenario.require_searchable()
-    fixed = not len(scenario.system.fleet.variables)
+    fixed = not len(scenario.decisions.variables)
     refined = fixed or (result.summary["kind"] == "run" and scenario.settings.search.refine)
     name = executor_name(executor, bool(scenario.sources), workers, address)
     with open_executor(name, workers, address) as opened, threadpool_limits(1):
         yield Dialogue(scenario, Runner(scenario.problem, opened), known, weight, refined)
-
-
-def _scenario_of(result: Record) -> Scenario:
-    """From the result's own copy of its inputs, which must still be those that gave its front."""
-    for name, digest in result.summary["inputs"].items():
-        if hashlib.sha256(result.inputs.get(name, b"")).hexdigest() != digest:
-            raise InputError(f"{result.location}: inputs/{name} has changed or gone since the study. Run it again.")
-    with TemporaryDirectory() as folder:
-        for name in result.summary["inputs"]:
-            Path(folder, Path(name).name).write_bytes(result.inputs[name])
-        return load_scenario(Path(folder, "scenario.toml"))

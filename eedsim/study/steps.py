@@ -3,26 +3,32 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from eedsim.errors import listing
 from eedsim.execution.runner import Runner
 from eedsim.model.sampling import Purpose, SampleSet
 from eedsim.results.record import FORMAT
-from eedsim.results.summary import Heading, Summary
+from eedsim.results.summary import Audit, Heading, Infeasibility, Summary
 from eedsim.scenario.scenario import Scenario
+from eedsim.scenario.schema import LOCAL
 from eedsim.search import methods
 from eedsim.search.landscape import Landscape
 from eedsim.search.population import Population
-from eedsim.search.refiner import Refiner
+from eedsim.solvers.front import Refiner
+from eedsim.solvers.goal import STALLED, Solution
 from eedsim.study import summary, validation
 from eedsim.study.audit import audit
 from eedsim.study.binding import limits_table
 from eedsim.study.diagnosis import diagnose
+from eedsim.study.offer import FIXED, Offer
+from eedsim.study.remedies import helpful_controls
 from eedsim.study.result import Result
+from eedsim.study.survey import survey, unenforced
 
 Progress = Callable[[str, int, int, str], None]  # the step, how much of how much is done, and a remark
 
@@ -35,83 +41,111 @@ class Study:
     runner: Runner
     heading: Heading
     progress: Progress
+    notes: list[str] = field(default_factory=list)  # beyond the scenario's own
     _seconds: dict[str, float] = field(default_factory=dict)
     _load_flows: dict[str, int] = field(default_factory=dict)
     _history: list[dict[str, float]] = field(default_factory=list)
 
     def run(self) -> Result:
-        settings, fleet = self.scenario.settings, self.runner.problem.fleet
-        if not len(fleet.variables):
-            return self.conclude(fleet.ranges.floor_mw[None], choose=True)
-        options = methods.options_for(settings.search)
-        self.heading["method"] = {"name": settings.search.method, **asdict(options)}
+        settings, problem = self.scenario.settings, self.runner.problem
+        if not len(problem.decisions.variables):
+            return self.conclude(Offer.plain(problem, problem.even_dispatch[None], FIXED), choose=True)
+        method = settings.search.method
+        options = None if method == LOCAL else methods.options_for(settings.search)
+        self.heading["method"] = {"name": method, **(asdict(options) if options else {})}
+        seeds = np.empty((0, len(problem.decisions)))
         if not settings.search.refine:
-            return self.conclude(self._search(np.empty((0, len(fleet))), options).front().p_mw, choose=True)
+            found = self._search(seeds, options)
+            return self.conclude(Offer.plain(problem, found.front().dispatches, method), choose=True)
         refiner = Refiner(self.runner, settings)
-        with self._step("seed") as refiner.on_done:
-            seeds_mw = refiner.seeds()
-        found = self._search(seeds_mw, options)
+        with self._step("seed" if options else "ends") as refiner.on_done:
+            ends = refiner.ends()
+        searched = self._search(Offer.solved(ends).dispatches, options) if options else None
         with self._step("refine") as refiner.on_done:
             # Where a method has no `points` of its own, its population is its front.
             population = None if hasattr(options, "points") else settings.search.population
-            p_mw = refiner.front(found, settings.search.points or population or _POINTS)
-        return self.conclude(p_mw, choose=True)
+            points = settings.search.points or population or _POINTS
+            solutions = refiner.front(searched.dispatches if searched else seeds, points)
+        offer, nearest = Offer.solved(solutions), min(solutions, key=lambda solution: solution.shortfall)
+        if nearest.shortfall and searched:
+            offer += Offer.plain(problem, searched.front().dispatches, method)
+        return self.conclude(offer, choose=True, nearest=nearest)
 
-    def conclude(self, p_mw: np.ndarray, choose: bool) -> Result:
-        """Validate and audit. With `choose`, the rows are sorted and thinned to a front; else all stay."""
+    def conclude(self, offer: Offer, choose: bool, nearest: Solution | None = None) -> Result:
+        """Validate and audit. With `choose`, the rows are sorted and thinned to a front; else all stay.
+
+        `nearest` is the solvers' best attempt, if they made any.
+        """
         scenario, sample = self.scenario, validation.validation_sample(self.scenario)
         with self._step("validate") as on_done:
-            statistics = self.runner.evaluate(p_mw, sample, on_done)
+            statistics = self.runner.evaluate(offer.dispatches, sample, on_done)
+            offer = replace(offer, dispatches=statistics.dispatches)
             if choose:
-                statistics = statistics[validation.rows_to_offer(scenario, statistics)]
-            front = validation.front_table(scenario, statistics)
-            limits = limits_table(scenario.problem, statistics)
+                offered = validation.rows_to_offer(scenario, statistics)
+                offer, statistics = offer[offered], statistics[offered]
+            front = validation.front_table(scenario, statistics, offer)
+            limits = limits_table(scenario.problem, statistics, offer.shadow_prices)
             notable = validation.notable_rows(front, scenario.objectives)
             rows = sorted(set(notable.values()))
-            instances = validation.instances_table(self.runner, sample, statistics.p_mw, rows)
+            seen = survey(scenario, self.runner, sample, offer, rows)
+            self.notes += [*unenforced(scenario, offer.dispatches, next(iter(notable.values()))), *_stalls(front)]
+        infeasibility = None if front["feasible"].any() else diagnose(scenario, front, limits, self._remedies(nearest))
         with self._step("audit") as on_done:
-            audited = audit(scenario, statistics.p_mw[rows], sample)
+            audited = audit(scenario, offer.dispatches[rows], sample)
             on_done(1, 1)
-        feasible = int(front["feasible"].sum())
-        outcome: Summary = {
+        outcome = self._outcome(front, notable, infeasibility, audited)
+        history = pd.DataFrame(self._history, columns=None if self._history else ["generation"])
+        tables = front, history, limits, seen.instances
+        return Result(outcome, *tables, scenario.files, buses=seen.buses, branches=seen.branches)
+
+    def _remedies(self, nearest: Solution | None) -> list[str]:
+        if nearest is None or not nearest.shortfall:
+            return []
+        with self._step("diagnose"):
+            return helpful_controls(self.scenario, self.runner, nearest)
+
+    def _outcome(
+        self, front: pd.DataFrame, notable: dict[str, int], infeasibility: Infeasibility | None, audited: Audit | None
+    ) -> Summary:
+        return {
             "format": FORMAT,
-            "status": "failed" if audited and not audited["passed"] else "complete" if feasible else "infeasible",
+            "status": "failed" if audited and not audited["passed"] else "infeasible" if infeasibility else "complete",
             **self.heading,
             "dispatches": len(front),
-            "feasible": feasible,
-            "infeasibility": None if feasible else diagnose(scenario, front, limits),
+            "feasible": int(front["feasible"].sum()),
+            "infeasibility": infeasibility,
             "notable": {label: _as_json(front, row) for label, row in notable.items()},
-            "load_flows": self.runner.load_flows,
+            "load_flows": self.runner.count.load_flows,
             "load_flows_by_step": self._load_flows,
-            "diverged": self.runner.diverged,
+            "diverged": self.runner.count.diverged,
             "audit": audited,
             "executor": {"name": self.runner.executor.name, "workers": self.runner.executor.workers},
             "timings": self._seconds,
-            **summary.description(scenario),
+            **summary.description(self.scenario, self.notes),
         }
-        history = pd.DataFrame(self._history, columns=None if self._history else ["generation"])
-        return Result(outcome, front, history, limits, instances, scenario.files)
 
-    def _search(self, seeds_mw: np.ndarray, options: Any) -> Population:
+    def _search(self, seeds: np.ndarray, options: Any) -> Population:
         settings, problem = self.scenario.settings, self.runner.problem
         size = settings.uncertainty.samples * problem.stochastic
         sample = SampleSet(settings.search.seed, Purpose.SEARCH, size, settings.uncertainty.sampler)
-        landscape = Landscape(self.runner, sample, np.random.default_rng(settings.search.seed), seeds_mw)
+        landscape = Landscape(self.runner, sample, np.random.default_rng(settings.search.seed), seeds)
         with self._step("search"):
-            before = self.runner.load_flows
+            before = self.runner.count.load_flows
             for generation, population in enumerate(methods.generations(landscape, settings.search), start=1):
                 state = _state(population, problem.objectives)
-                self._history.append({"generation": generation, "load_flows": self.runner.load_flows - before, **state})
+                self._history.append(
+                    {"generation": generation, "load_flows": self.runner.count.load_flows - before, **state}
+                )
                 self.progress("search", generation, options.generations, _remark(state, problem.objectives))
         return population
 
     @contextmanager
     def _step(self, name: str) -> Iterator[Callable[[int, int], None]]:
-        started, before = time.perf_counter(), self.runner.load_flows
+        started, before = time.perf_counter(), self.runner.count.load_flows
         self.progress(name, 0, 1, "")
         yield lambda done, total: self.progress(name, done, total, "")
         self._seconds[name] = round(time.perf_counter() - started, 3)
-        self._load_flows[name] = self.runner.load_flows - before
+        self._load_flows[name] = self.runner.count.load_flows - before
 
 
 def _state(population: Population, objectives: tuple[str, ...]) -> dict[str, float]:
@@ -129,6 +163,11 @@ def _remark(state: dict[str, float], objectives: tuple[str, ...]) -> str:
     if not state["feasible"]:
         return f"none feasible yet, best R {state['best_reliability']:.2f}"
     return "best " + ", ".join(f"{name} {state[f'best_{name}']:.6g}" for name in objectives)
+
+
+def _stalls(front: pd.DataFrame) -> Iterator[str]:
+    if len(rows := front.index[front["solver_status"] == STALLED]):
+        yield f"The solver stalled for row {listing(rows)}. The figures are valid, but a better dispatch may exist."
 
 
 def _as_json(front: pd.DataFrame, row: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from eedsim.results.summary import Description, Heading, Unit
 from eedsim.scenario.scenario import Scenario
 
-_PACKAGES = ("eedsim", "numpy", "scipy", "numba", "pandapower", "pymoo", "ray")
+_PACKAGES = ("eedsim", "numpy", "scipy", "numba", "casadi", "pandapower", "pymoo", "ray")
 
 
 def heading(scenario: Scenario, kind: str) -> Heading:
@@ -22,10 +22,12 @@ def heading(scenario: Scenario, kind: str) -> Heading:
     }
 
 
-def description(scenario: Scenario) -> Description:
+def description(scenario: Scenario, notes: list[str]) -> Description:
     """Enough to read the tables without loading the scenario."""
     problem, fleet = scenario.problem, scenario.problem.fleet
-    columns = zip(fleet.names, fleet.p_min_mw.tolist(), fleet.p_max_mw.tolist(), fleet.share.tolist(), strict=True)
+    columns = zip(
+        fleet.names, fleet.p_min_mw.tolist(), fleet.p_max_mw.tolist(), fleet.participation.tolist(), strict=True
+    )
     return {
         "objectives": list(problem.objectives),
         "stochastic": problem.stochastic,
@@ -35,6 +37,6 @@ def description(scenario: Scenario) -> Description:
         "emission_unit": scenario.settings.system.emission_unit,
         "slack": fleet.names[fleet.slack],
         "units": [Unit(name=name, p_min_mw=low, p_max_mw=high, share=part) for name, low, high, part in columns],
-        "notes": scenario.notes,
+        "notes": [*scenario.notes, *notes],
         "settings": scenario.settings.model_dump(exclude_none=True),
     }

@@ -1,21 +1,18 @@
 """The validate step: a result's tables, from instances that steered nothing."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from eedsim.decision.fuzzy import best_compromise
-from eedsim.evaluation.chunks import Arrays
-from eedsim.evaluation.evaluator import QUANTITIES, Evaluator
 from eedsim.evaluation.statistics import Statistics
-from eedsim.execution.runner import Runner
-from eedsim.model.sampling import PAGE, Purpose, SampleSet
+from eedsim.formulation.quantities import QUANTITIES, UNRELIABILITY
+from eedsim.model.sampling import Purpose, SampleSet
+from eedsim.pareto import nondominated
 from eedsim.scenario.scenario import Scenario
-from eedsim.search.population import nondominated
+from eedsim.study.offer import Offer
 
-_INSTANCES_KEPT = 4 * PAGE
 _NEAREST_KEPT = 10
 
 
@@ -42,26 +39,26 @@ def rows_to_offer(scenario: Scenario, statistics: Statistics) -> np.ndarray:
     return np.flatnonzero(offered)[np.lexsort(objectives[offered].T[::-1])]
 
 
-def front_table(scenario: Scenario, statistics: Statistics) -> pd.DataFrame:
+def front_table(scenario: Scenario, statistics: Statistics, offer: Offer) -> pd.DataFrame:
     problem = scenario.problem
-    columns = {f"p_{name}_mw": statistics.p_mw[:, unit] for unit, name in enumerate(problem.fleet.names)}
+    columns = problem.decisions.columns(statistics.dispatches)
     solved = np.where(statistics.converged, 1.0, np.nan)
-    reported = _reported(scenario)
-    for name in reported:
-        columns["loss_mw" if name == "loss" else name] = statistics.nominal[:, QUANTITIES.index(name)] * solved
-    for name in reported:
-        columns[f"{name}_mean"] = statistics.mean[:, QUANTITIES.index(name)] * solved
-        columns[f"{name}_sd"] = statistics.sd[:, QUANTITIES.index(name)] * solved
+    for k, name in enumerate(problem.quantities):
+        columns[QUANTITIES[name].column or name] = statistics.nominal[:, k] * solved
+    for k, name in enumerate(problem.quantities):
+        columns[f"{name}_mean"] = statistics.mean[:, k] * solved
+        columns[f"{name}_sd"] = statistics.sd[:, k] * solved
         columns[f"{name}_objective"] = statistics.objective(problem, name) * solved
-    if "unreliability" in problem.objectives:
-        columns["unreliability_objective"] = statistics.objective(problem, "unreliability")
+    if UNRELIABILITY in problem.objectives:
+        columns[f"{UNRELIABILITY}_objective"] = statistics.objective(problem, UNRELIABILITY)
     feasible = feasibility(scenario, statistics)
     compromise = np.zeros_like(feasible)
     if feasible.any():
         compromise[np.flatnonzero(feasible)[best_compromise(statistics.objectives(problem)[feasible])]] = True
     lower = statistics.reliability_lower(scenario.settings.validation.confidence)
     verdicts = {"reliability": statistics.reliability, "reliability_lower": lower, "diverged": statistics.diverged}
-    return pd.DataFrame({**columns, **verdicts, "feasible": feasible, "compromise": compromise})
+    origins = {"found_by": offer.found_by, "solver_status": offer.status}
+    return pd.DataFrame({**columns, **verdicts, "feasible": feasible, "compromise": compromise, **origins})
 
 
 def notable_rows(front: pd.DataFrame, objectives: Sequence[str]) -> dict[str, int]:
@@ -71,28 +68,3 @@ def notable_rows(front: pd.DataFrame, objectives: Sequence[str]) -> dict[str, in
         return {"nearest": 0}
     ends = {f"least_{name}": int(feasible[f"{name}_objective"].idxmin()) for name in objectives}
     return {"compromise": int(feasible["compromise"].idxmax()), **ends}
-
-
-def instances_table(runner: Runner, sample: SampleSet, p_mw: np.ndarray, rows: list[int]) -> pd.DataFrame:
-    """The first instances of some rows, one by one, for showing distributions."""
-    kept = replace(sample, size=min(sample.size, _INSTANCES_KEPT))
-    pages = runner.map(_outcomes, [(p_mw[rows], kept, page) for page in kept.pages])
-    values = np.concatenate([np.empty((len(rows), len(QUANTITIES), 0)), *(page["values"] for page in pages)], axis=2)
-    dispatch, instance = np.nonzero(~np.isnan(values[:, 0]))
-    named = {"cost": "cost", "emission": "emission", "loss": "loss_mw", "slack": "slack_mw"}
-    if runner.problem.fleet.emission is None:
-        del named["emission"]
-    columns = {column: values[dispatch, QUANTITIES.index(name), instance] for name, column in named.items()}
-    return pd.DataFrame({"dispatch": np.array(rows)[dispatch], "instance": instance, **columns})
-
-
-def _outcomes(evaluator: Evaluator, request: tuple[np.ndarray, SampleSet, int]) -> Arrays:
-    p_mw, sample, page = request
-    instances = evaluator.page(sample, page)
-    _, flows = evaluator.problem.engine.solve(p_mw, instances.factors)
-    return {"values": np.where(flows.converged[:, None], evaluator.quantities(flows, instances), np.nan)}
-
-
-def _reported(scenario: Scenario) -> list[str]:
-    emission = ["emission"] if scenario.problem.fleet.emission else []
-    return ["loss", "cost", *emission, *(["security"] if scenario.watch.monitored else [])]

@@ -18,7 +18,16 @@ if TYPE_CHECKING:
 LOCK = ".lock"
 CHECKPOINT = "checkpoint"
 
-_RESULT_FILES = ("front.", "history.", "limits.", "instances.", "report.", "inputs/")
+_RESULT_FILES = (
+    "front.",
+    "history.",
+    "limits.",
+    "instances.",
+    "buses.parquet",
+    "branches.parquet",
+    "report.",
+    "inputs/",
+)
 
 
 class FolderBusy(RunError):

@@ -7,9 +7,12 @@ from support import scenario
 
 import eedsim
 from eedsim.evaluation.repair import repair
+from eedsim.formulation.constraints import ConstraintTable
+from eedsim.formulation.decisions import Decisions
 from eedsim.formulation.problem import Problem
-from eedsim.grid.flows import Bounds
+from eedsim.grid.controls import Controls
 from eedsim.grid.formula import FormulaEngine, LossFormula
+from eedsim.grid.watch import Watch
 from eedsim.model.curves import Curves
 from eedsim.model.fleet import Fleet
 from eedsim.model.ranges import Ranges
@@ -18,16 +21,17 @@ from eedsim.scenario.shipped import FOLDER
 
 def problem_of(intervals, demand_mw, slack=0, b=None):
     ranges, units = Ranges.of(intervals), len(intervals)
-    share, curves = np.eye(units)[slack], Curves.of(np.ones((2, units)))
-    fleet = Fleet(
-        tuple("ABCDEFGH"[:units]), ranges.floor_mw, ranges.ceiling_mw, ranges, curves, None, slack, share == 0, share
-    )
-    engine = FormulaEngine(np.array([demand_mw]), 0, slack, share, None if b is None else LossFormula(b, 0 * share, 0))
-    return Problem(fleet, engine, Bounds(), demand_mw, 1, 0, {}, ("cost",), 0, None, None)
+    slack_only, curves = np.eye(units)[slack], {"cost": Curves.of(np.ones((2, units)))}
+    names = tuple("ABCDEFGH"[:units])
+    fleet = Fleet(names, ranges.floor_mw, ranges.ceiling_mw, ranges, curves, slack, slack_only == 0, slack_only)
+    formula = None if b is None else LossFormula(b, np.zeros(units), 0)
+    engine = FormulaEngine(np.array([demand_mw]), 0, slack, units, formula)
+    decisions, table = Decisions.of(fleet, Controls()), ConstraintTable.of(fleet, Watch())
+    return Problem(decisions, table, ("cost",), ("cost",), 0, None, {}, engine, None, demand_mw, 1, 0)
 
 
 def mended(problem, candidates):
-    nominal, _ = problem.engine.solve(repair(problem, np.array(candidates, dtype=float))[0])
+    nominal, _ = problem.solve(repair(problem, np.array(candidates, dtype=float))[0])
     assert nominal.converged.all()
     return nominal.p_mw[..., 0]
 

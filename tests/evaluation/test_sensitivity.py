@@ -5,7 +5,6 @@ import pytest
 from support import scenario
 
 from eedsim.evaluation.evaluator import Evaluator
-from eedsim.evaluation.risk import Safety
 from eedsim.evaluation.sensitivity import Estimate
 from eedsim.model.sampling import SampleSet
 
@@ -38,10 +37,13 @@ def differenced(evaluator, value):
 @pytest.mark.parametrize(("name", "typical_slope"), [("cost", 2.0), ("emission", 5e-4), ("loss", 0.1)])
 def test_objective_gradients_are_within_two_percent_of_a_typical_slope(evaluator, name, typical_slope):
     expected = differenced(evaluator, lambda point: point.objective(name))
-    assert estimate(evaluator).objective_gradient(name) == pytest.approx(expected, abs=0.02 * typical_slope)
+    assert estimate(evaluator).gradient(name)[1:] == pytest.approx(expected, abs=0.02 * typical_slope)
 
 
-def test_the_gradient_of_the_risk_points_the_right_way(evaluator):
-    expected = differenced(evaluator, lambda point: Safety(evaluator.problem, point).log_risk)
-    gradient = Safety(evaluator.problem, estimate(evaluator)).log_risk_gradient
-    assert np.linalg.norm(gradient - expected) < 0.1 * np.linalg.norm(expected)
+def test_the_slope_by_participation_is_that_of_the_sample():
+    evaluator = Evaluator(scenario("ieee30-s3-shared", {"controls.participation": True}).problem)
+    start = evaluator.problem.decisions.with_outputs(DISPATCH)
+    shift = np.array([-1, 1, -1, 2, 0, -1]) * 1e-3
+    up, down = (estimate(evaluator, start + sign * np.append(np.zeros(6), shift)).objective("cost") for sign in (1, -1))
+    slopes = estimate(evaluator, start).slopes("cost")
+    assert slopes.by_participation @ shift == pytest.approx((up - down) / 2, rel=0.1)

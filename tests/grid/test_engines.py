@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandapower as pp
 import pytest
+from support import by_both_engines, watched_names
 
 import eedsim
 from eedsim.grid.engines import disagreement
@@ -121,20 +122,26 @@ def test_the_engines_agree_on_instances_and_limits(feature):
     limits = {"branches": True, "voltages": True, "reactive": "switch"}
     loaded = eedsim.load_scenario({"system": {"network": net}, "constraints": limits})
     problem = loaded.problem
-    factors = np.random.default_rng(1).uniform(0.8, 1.2, (len(problem.fleet) + problem.loads + problem.sgens, 2))
-    factors[np.flatnonzero(~problem.fleet.free)] = 1
+    disturbances = np.random.default_rng(1).uniform(0.8, 1.2, (len(problem.fleet) + problem.loads + problem.sgens, 2))
+    disturbances[np.flatnonzero(~problem.fleet.free)] = 1
     p_mw = np.full((1, len(problem.fleet)), 8.0)
     assert loaded.engine_name == "batch"
-    assert max(map(disagreement, problem.engine.solve(p_mw, factors), loaded.auditor.solve(p_mw, factors))) < 1e-5
+    assert (
+        max(
+            map(
+                disagreement,
+                *by_both_engines(loaded, p_mw, disturbances),
+            )
+        )
+        < 1e-5
+    )
 
 
 def test_a_branchs_loading_is_its_larger_end_over_its_rating():
     net = small_net()
     transformers(net)
     problem = eedsim.load_scenario({"system": {"network": net}, "constraints": {"branches": True}}).problem
-    loading = dict(
-        zip(problem.network_bounds.names, problem.engine.solve(np.array([[0, 30.0]]))[0].watched.flat, strict=True)
-    )
+    loading = dict(zip(watched_names(problem), problem.solve(np.array([[0, 30.0]]))[0].watched.flat, strict=True))
     pp.runpp(net, numba=False, lightsim2grid=False, calculate_voltage_angles=True, trafo_loading="power")
     assert loading["branch trafo 0 loading"] == pytest.approx(net.res_trafo.loading_percent[0])
     line = net.res_line.loc[0]

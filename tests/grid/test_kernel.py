@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 from numba import njit
-from support import scenario
+from support import by_both_engines, scenario, watched_names
 
 from eedsim.grid.engines import disagreement
 from eedsim.grid.kernel.iteration import power
@@ -17,9 +17,9 @@ MIDDLE = np.array([[0, 38.85, 56.45, 65.70, 54.41, 43.98]])
 
 def instances(problem, count, sd, seed=0):
     rows = len(problem.fleet) + problem.loads + problem.sgens
-    factors = 1 + sd * np.random.default_rng(seed).standard_normal((rows, count))
-    factors[problem.fleet.slack] = 1
-    return factors
+    disturbances = 1 + sd * np.random.default_rng(seed).standard_normal((rows, count))
+    disturbances[problem.fleet.slack] = 1
+    return disturbances
 
 
 def even(problem):
@@ -38,8 +38,8 @@ def ieee30():
 def test_outputs_and_losses_agree_with_runpp(name, sd, balancing):
     loaded = scenario(name, {"reliability.balancing": balancing})
     problem = loaded.problem
-    factors = instances(problem, 5, sd)
-    ours, theirs = problem.engine.solve(even(problem), factors), loaded.auditor.solve(even(problem), factors)
+    disturbances = instances(problem, 5, sd)
+    ours, theirs = by_both_engines(loaded, even(problem), disturbances)
     assert loaded.engine_name == "batch"
     assert ours[1].converged.all()
     assert max(map(disagreement, ours, theirs)) < 1e-5
@@ -54,8 +54,8 @@ def test_loadings_voltages_and_reactive_power_agree_with_runpp(name, reactive, b
         name, {"constraints": limits, "reliability.balancing": balancing, "objectives.minimize": ["security"]}
     )
     problem = loaded.problem
-    factors = instances(problem, 3, 0.1)
-    ours, theirs = problem.engine.solve(even(problem), factors), loaded.auditor.solve(even(problem), factors)
+    disturbances = instances(problem, 3, 0.1)
+    ours, theirs = by_both_engines(loaded, even(problem), disturbances)
     assert loaded.engine_name == "batch"
     assert (ours[1].security > 0).all()
     assert max(map(disagreement, ours, theirs)) < 1e-5
@@ -64,8 +64,8 @@ def test_loadings_voltages_and_reactive_power_agree_with_runpp(name, reactive, b
 def test_a_generator_at_its_reactive_limit_lets_its_voltage_go():
     def voltage_at_bus_11(reactive):
         problem = scenario("ieee30-secure", {"constraints.reactive": reactive, "system.demand_mw": 400}).problem
-        nominal, _ = problem.engine.solve(MIDDLE)
-        return nominal.watched[0, problem.network_bounds.names.index("bus 11 voltage"), 0]
+        nominal, _ = problem.solve(MIDDLE)
+        return nominal.watched[0, watched_names(problem).index("bus 11 voltage"), 0]
 
     assert voltage_at_bus_11("check") == pytest.approx(1.082)
     assert voltage_at_bus_11("switch") < 1.081
@@ -73,51 +73,51 @@ def test_a_generator_at_its_reactive_limit_lets_its_voltage_go():
 
 def test_shared_balancing_is_pandapowers_distributed_slack():
     loaded = scenario("ieee30-s3-shared")
-    factors = instances(loaded.problem, 1, 0.1)
-    nominal, flows = loaded.problem.engine.solve(MIDDLE, factors)
+    disturbances = instances(loaded.problem, 1, 0.1)
+    nominal, flows = loaded.problem.solve(MIDDLE, disturbances)
 
     net = copy.deepcopy(loaded.system.case.network.net)
     net.ext_grid["in_service"] = False
-    net.gen["p_mw"], net.gen["slack_weight"] = MIDDLE[0, 1:] * factors[1:6, 0], [60, 100, 120, 100, 60]
+    net.gen["p_mw"], net.gen["slack_weight"] = MIDDLE[0, 1:] * disturbances[1:6, 0], [60, 100, 120, 100, 60]
     pp.create_gen(net, 1, p_mw=nominal.p_mw[0, 0, 0], vm_pu=1.06, slack=True, slack_weight=50)
-    net.load["scaling"] = factors[6:, 0]
+    net.load["scaling"] = disturbances[6:, 0]
     pp.runpp(net, distributed_slack=True, numba=False, lightsim2grid=False)
     assert flows.p_mw[0, :, 0] == pytest.approx(np.roll(net.res_gen.p_mw, 1), abs=1e-5)
 
 
 def test_generation_equals_load_plus_losses():
     loaded = scenario("ieee30-s3")
-    factors = instances(loaded.problem, 200, 0.1)
-    _, flows = loaded.problem.engine.solve(MIDDLE, factors)
-    load_mw = loaded.system.demands_mw @ factors[6:]
+    disturbances = instances(loaded.problem, 200, 0.1)
+    _, flows = loaded.problem.solve(MIDDLE, disturbances)
+    load_mw = loaded.system.demands_mw @ disturbances[6:]
     assert flows.p_mw[0].sum(axis=0) == pytest.approx(load_mw + flows.loss_mw[0], abs=1e-9)
     assert flows.loss_mw.min() > 1
 
 
 def test_the_reference_dispatch_leaves_27_mw_to_the_slack(ieee30):
-    assert ieee30.engine.solve(MIDDLE)[0].p_mw[0, 0, 0] == pytest.approx(26.999, abs=1e-3)
+    assert ieee30.solve(MIDDLE)[0].p_mw[0, 0, 0] == pytest.approx(26.999, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["ieee30-s3", "ieee30-secure"])
 def test_an_instance_is_solved_alike_whatever_its_neighbours(name):
     problem = scenario(name).problem
-    factors = instances(problem, 40, 0.1)
-    factors[6:, 3] = 2.6  # stalls the chord method
-    factors[6:, 7] = 30  # has no solution
+    disturbances = instances(problem, 40, 0.1)
+    disturbances[6:, 3] = 2.6  # stalls the chord method
+    disturbances[6:, 7] = 30  # has no solution
     dispatches = MIDDLE * np.linspace(0.8, 1.2, 20)[:, None]
-    _, together = problem.engine.solve(dispatches, factors)
+    _, together = problem.solve(dispatches, disturbances)
     for dispatch, instance in [(0, 0), (4, 3), (17, 8), (19, 39)]:
-        _, alone = problem.engine.solve(dispatches[[dispatch]], factors[:, [instance]])
+        _, alone = problem.solve(dispatches[[dispatch]], disturbances[:, [instance]])
         assert np.array_equal(alone.p_mw[0, :, 0], together.p_mw[dispatch, :, instance])
         assert np.array_equal(alone.watched[0, :, 0], together.watched[dispatch, :, instance])
 
 
 def test_only_instances_that_pandapower_cannot_solve_fail():
     loaded = scenario("ieee30-s3")
-    factors = instances(loaded.problem, 3, 0.0)
-    factors[6:] = [2.6, 30, np.nan]
-    _, ours = loaded.problem.engine.solve(MIDDLE, factors)
-    _, theirs = loaded.auditor.solve(MIDDLE, factors[:, :2])
+    disturbances = instances(loaded.problem, 3, 0.0)
+    disturbances[6:] = [2.6, 30, np.nan]
+    _, ours = loaded.problem.solve(MIDDLE, disturbances)
+    _, theirs = loaded.auditor.solve(loaded.decisions.set_points(MIDDLE), disturbances[:, :2])
     assert ours.converged.tolist() == [[True, False, False]]
     assert theirs.converged.tolist() == [[True, False]]
     assert ours.p_mw[..., :2] == pytest.approx(theirs.p_mw, abs=1e-5)

@@ -155,7 +155,7 @@ def test_assignments_are_toml_where_they_can_be_and_text_otherwise():
 def test_a_unit_without_range_takes_no_share_by_default():
     units = pd.read_csv(FOLDER / "ieee30/units.csv")
     units.loc[2, "p_min_mw"] = 100
-    share = scenario("ieee30-s3-shared", {"system.units": units}).system.fleet.share
+    share = scenario("ieee30-s3-shared", {"system.units": units}).system.fleet.participation
     assert share * 390 == pytest.approx([50, 60, 0, 120, 100, 60])
 
 

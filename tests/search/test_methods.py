@@ -12,7 +12,7 @@ from eedsim.scenario.coherence import METHOD_KEYS
 from eedsim.scenario.schema import Search
 from eedsim.search.methods import options_for
 
-METHODS = get_args(Search.model_fields["method"].annotation)
+METHODS = [method for method in get_args(Search.model_fields["method"].annotation) if method != "local"]
 FRONT_FINDERS = [method for method in METHODS if method != "pso"]
 D1_ENDS = [600.1114, 0.194203]
 TINY = {"search.population": 3, "search.generations": 4}
@@ -92,7 +92,7 @@ def test_points_bounds_what_a_method_offers(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_keys_that_a_method_accepts_are_those_that_it_reads(method):
     read = {field.name for field in fields(options_for(Search(method=method)))}
-    assert read == METHOD_KEYS[method] | {"population", "generations"}
+    assert read == METHOD_KEYS[method]
     assert read <= set(Search.model_fields)
 
 

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from support import scenario
 
 import eedsim
+from eedsim.pareto import nondominated
 from eedsim.scenario.shipped import FOLDER
-from eedsim.search.population import nondominated
 
 SHORT = {"search.generations": 10}
 

@@ -149,7 +149,7 @@ def test_on_ac_load_flows_no_combination_of_valve_points_is_cheaper():
     units = pd.read_csv(FOLDER / "ieee30" / "units.csv").assign(valve_amplitude=15, valve_frequency=0.13)
     changes = {"system.units": units}
     rests = [[*np.arange(u.p_min_mw, u.p_max_mw, np.pi / 0.13), u.p_max_mw] for u in units[1:].itertuples()]
-    nominal, _ = scenario("ieee30-d2", changes).problem.engine.solve(np.array(list(product([0], *rests))))
+    nominal, _ = scenario("ieee30-d2", changes).problem.solve(np.array(list(product([0], *rests))))
     assert least_cost("ieee30-d2", changes) <= cost_of(units, nominal.p_mw[..., 0]).min() + 1e-6
 
 

@@ -37,7 +37,10 @@ def test_evaluating_a_front_gives_its_own_figures_again(tmp_path):
     loaded = scenario("ieee30-s3", brief=True)
     result = eedsim.run(loaded, tmp_path, executor="inline")
     again = eedsim.evaluate(loaded, tmp_path / "front.csv", executor="inline")
-    pd.testing.assert_frame_equal(again.front, result.front, check_exact=True)
+    origins = ["found_by", "solver_status"]
+    pd.testing.assert_frame_equal(*(each.front.drop(columns=origins) for each in (again, result)), check_exact=True)
+    assert set(result.front[origins].itertuples(index=False)) == {("ipopt", "converged")}
+    assert set(again.front[origins].itertuples(index=False)) == {("given", "none")}
 
 
 def test_given_dispatches_keep_their_order_and_their_faults():

@@ -64,7 +64,7 @@ def test_under_uncertainty_each_step_has_the_statistics_that_validation_gives():
     steps = eedsim.tradeoff(result, ["cost"], executor="inline")
     assert not steps["cost"].isin(result.front["cost"]).any()
     assert (steps["reliability_lower"] >= 0.8).all()
-    again = eedsim.evaluate(s3, steps.filter(regex="^p_"), executor="inline").front.drop(columns="compromise")
+    again = eedsim.evaluate(s3, steps.filter(regex="^p_"), executor="inline").front.loc[:, :"feasible"]
     pd.testing.assert_frame_equal(steps[again.columns], again)
 
 

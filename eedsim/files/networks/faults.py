@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from eedsim.errors import InputError
+from eedsim.errors import MAX_LISTED, InputError, listing
 from eedsim.sizes import MAX_BUSES, MAX_UNITS
-
-MAX_LISTED = 10
 
 
 def abridged(faults: Sequence[str]) -> list[str]:
@@ -18,12 +16,6 @@ def abridged(faults: Sequence[str]) -> list[str]:
 def raise_any(faults: Iterable[str]) -> None:
     if found := list(faults):
         raise InputError(*found)
-
-
-def listing(items: Iterable[object]) -> str:
-    names = [str(item) for item in items]
-    rest = f" and {len(names) - MAX_LISTED:,} more" if len(names) > MAX_LISTED else ""
-    return ", ".join(names[:MAX_LISTED]) + rest
 
 
 def excerpt(text: str) -> str:

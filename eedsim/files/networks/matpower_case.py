@@ -15,13 +15,14 @@ Fields = dict[str, np.ndarray]  # as a file holds them: (rows, columns) each
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
 
-# The leading columns, named as in the header comments of MATPOWER's case files. Later ones are not used.
+# The leading columns, named as in the header comments of MATPOWER's case files.
 COLUMNS = {
     "bus": ["bus_i", "type", "Pd", "Qd", "Gs", "Bs", "area", "Vm", "Va", "baseKV", "zone", "Vmax", "Vmin"],
     "gen": ["bus", "Pg", "Qg", "Qmax", "Qmin", "Vg", "mBase", "status", "Pmax", "Pmin"],
     "branch": ["fbus", "tbus", "r", "x", "b", "rateA", "rateB", "rateC", "ratio", "angle", "status"],
     "gencost": ["model", "startup", "shutdown", "n"],
 }
+ANGLE_COLUMNS = ["angmin", "angmax"]  # these may follow the branch table's
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 DC_FIELDS = ("dcline", "busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch")
 FIELDS = (*REQUIRED, "gencost", *DC_FIELDS)
@@ -44,6 +45,7 @@ class Case:
     branch: pd.DataFrame
     costs: dict[int, Cost]  # of running generators
     notes: tuple[str, ...]
+    fields: Fields
 
 
 def checked_case(fields: Fields, label: str) -> Case:
@@ -67,12 +69,14 @@ def checked_case(fields: Fields, label: str) -> Case:
         branch=branch.astype({"fbus": int, "tbus": int}),
         costs=costs,
         notes=tuple(_unused_data(fields)),
+        fields=fields,
     )
 
 
 def _table(fields: Fields, name: str) -> pd.DataFrame:
-    columns = COLUMNS[name]
-    values = fields[name][:, : len(columns)].reshape(-1, len(columns))
+    columns = COLUMNS[name] + ANGLE_COLUMNS * (name == "branch")
+    values, given = np.zeros((len(fields[name]), len(columns))), fields[name][:, : len(columns)]
+    values[:, : given.shape[1]] = given
     return pd.DataFrame(values, columns=columns, index=range(1, len(values) + 1))
 
 

@@ -27,6 +27,7 @@ def build_network(case: Case, roles: Roles) -> Network:
         trafo_model="pi",
         start=pd.DataFrame({"vm_pu": bus.Vm.where(bus.Vm > 0, 1.0), "va_degree": bus.Va.fillna(0.0)}),
         notes=case.notes + roles.notes,
+        matpower=case.fields,
     )
 
 
@@ -111,6 +112,9 @@ def _add_branches(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
     )
     net.impedance["rating_mva"] = branch.rateA.replace(0, np.inf)
     net.impedance["label"] = branch.label
+    limited = (branch.angmin != 0) | (branch.angmax != 0)  # two zeros mean no limit, and so does a full turn
+    net.impedance["min_angle_degree"] = branch.angmin.where(limited & (branch.angmin > -360))
+    net.impedance["max_angle_degree"] = branch.angmax.where(limited & (branch.angmax < 360))
 
 
 def _labels(branch: pd.DataFrame) -> pd.Series:

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from eedsim.errors import InputError
-from eedsim.files.networks.faults import cut_off_note, listing
+from eedsim.errors import InputError, listing
+from eedsim.files.networks.faults import cut_off_note
 from eedsim.files.networks.matpower_case import ISOLATED, PQ, PV, REFERENCE, Case
 
 
@@ -21,7 +21,8 @@ class Roles:
     notes: tuple[str, ...]
 
 
-def assign_roles(case: Case) -> Roles:
+def assign_roles(case: Case, free_voltages: bool = False) -> Roles:
+    """With `free_voltages` as in an optimal power flow, in which only the reference bus's type counts."""
     usable = case.bus.index[case.bus.type != ISOLATED]
     running = case.gen[(case.gen.status > 0) & case.gen.bus.isin(usable)]
     closed = (case.branch.status == 1) & case.branch.fbus.isin(usable) & case.branch.tbus.isin(usable)
@@ -30,6 +31,7 @@ def assign_roles(case: Case) -> Roles:
     live = case.bus.index[live_bus]
     gen = running[running.bus.isin(live)]
     gen = gen.assign(table=_tables(gen, case.bus, references))
+    gen = _by_reactive_range(gen) if free_voltages else gen
     return Roles(
         live_bus=live_bus,
         live_branch=closed & case.branch.fbus.isin(live),
@@ -60,6 +62,16 @@ def _connected_to(references: pd.Index, buses: pd.Index, branch: pd.DataFrame) -
 def _tables(gen: pd.DataFrame, bus: pd.DataFrame, references: pd.Index) -> np.ndarray:
     is_slack = gen.bus.isin(references) & ~gen.bus.duplicated()
     return np.select([is_slack, gen.bus.map(bus.type) == PQ], ["ext_grid", "sgen"], default="gen")
+
+
+def _by_reactive_range(gen: pd.DataFrame) -> pd.DataFrame:
+    """A bus holds its voltage if a generator on it has reactive power to do that with."""
+    able = gen.bus.isin(gen.bus[(gen.Qmin != gen.Qmax) | (gen.table == "ext_grid")])
+    return gen.assign(
+        table=np.select([gen.table == "ext_grid", able], ["ext_grid", "gen"], default="sgen"),
+        Qg=gen.Qg.where(able, gen.Qmin),
+        Vg=gen.Vg.where(gen.Vg > 0, 1.0),
+    )
 
 
 def _reference_notes(case: Case, references: pd.Index) -> Iterator[str]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from eedsim.files.networks.faults import abridged, check_size, listing, raise_any
+from eedsim.errors import listing
+from eedsim.files.networks.faults import abridged, check_size, raise_any
 from eedsim.files.networks.json_screen import UNUSED_TABLES
 from eedsim.sizes import MAX_BUS_NUMBER
 

@@ -27,13 +27,16 @@ PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp0\n", 
 CHOICES = f'Use a MATPOWER .m or .mat file, a pandapower .json file, or a name such as "{PREFIX}case118".'
 
 
-def load_network(source: "Path | str | pandapowerNet") -> Network:
-    """Read a file, build "pandapower:NAME", or copy a net in memory. Raises InputError."""
+def load_network(source: "Path | str | pandapowerNet", free_voltages: bool = False) -> Network:
+    """Read a file, build "pandapower:NAME", or copy a net in memory. Raises InputError.
+
+    With `free_voltages`, a MATPOWER generator holds its voltage if it has a reactive range, whatever its bus's type.
+    """
     with quiet():
         if isinstance(source, str) and source.startswith(PREFIX):
             return describe_net(bundled_net(source.removeprefix(PREFIX).strip()), source)
         if isinstance(source, str | Path):
-            return _load_file(Path(source))
+            return _load_file(Path(source), free_voltages)
         return describe_net(_copy_of(source), IN_MEMORY)
 
 
@@ -60,12 +63,12 @@ def _copy_of(net: object) -> "pandapowerNet":
     return copy.deepcopy(net)
 
 
-def _load_file(path: Path) -> Network:
+def _load_file(path: Path, free_voltages: bool) -> Network:
     data = _vetted(path)
     if path.suffix.lower() == ".json":
         return read_json(decode_leniently(data), path.name)
     case = _matpower_case(path, data)
-    roles = assign_roles(case)
+    roles = assign_roles(case, free_voltages)
     from eedsim.files.networks.matpower_net import build_network  # imports pandapower
 
     return build_network(case, roles)

@@ -1,7 +1,8 @@
-"""Dispatches: a row each, with a column `p_<name>_mw` per unit."""
+"""Dispatches: a row each, with a column `p_<name>_mw` per unit, and one for each of its other controls."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,23 +15,33 @@ from eedsim.sizes import MAX_DISPATCHES
 
 # What a front holds beside its dispatches.
 _RESULTS = "loss|cost|emission|security|unreliability|reliability|feasible|compromise|diverged|violation"
-_IGNORED = f"({_RESULTS})(_.+)?"
+_IGNORED = f"({_RESULTS})(_.+)?|found_by|solver_status"
 
 
-def read_dispatches(source: Origin, names: Sequence[str], optional: Collection[str]) -> np.ndarray:
-    """Outputs in MW as (dispatches, units). Those of units in `optional` are NaN where they are not given."""
-    columns = {name: f"p_{name}_mw" for name in names}
-    kind = Kind("dispatches", Vocabulary(columns.values()), MAX_DISPATCHES)
+@dataclass(frozen=True)
+class DispatchTable:
+    label: str
+    places: tuple[str, ...]  # one per row
+    columns: Mapping[str, np.ndarray]  # NaN where nothing is given
+
+
+def read_dispatches(
+    source: Origin, wanted: Sequence[str], required: Collection[str], refused: Mapping[str, str] | None = None
+) -> DispatchTable:
+    """The `wanted` columns. `refused` holds the reason for each that might be expected, but cannot be used."""
+    refused, required = refused or {}, set(required)
+    kind = Kind("dispatches", Vocabulary([*wanted, *refused], suggested=wanted), MAX_DISPATCHES)
     table = tabulate(find_table(source, kind), kind.columns, _IGNORED)
-    outputs = np.full((len(table.places), len(names)), np.nan)
-    for unit, (name, column) in enumerate(columns.items()):
-        required = name not in optional
-        if column in table.columns:
-            outputs[:, unit] = table.numbers(column, required, number if required else _number_or_nan)
-        elif required:
-            table.faults.append(f"{table.label}: the column {column} is missing. Give the output of {name}.")
+    columns = {name: np.full(len(table.places), np.nan) for name in wanted}
+    for name in wanted:
+        if name in table.columns:
+            columns[name] = table.numbers(name, name in required, number if name in required else _number_or_nan)
+        elif name in required:
+            unit = name.removeprefix("p_").removesuffix("_mw")
+            table.faults.append(f"{table.label}: the column {name} is missing. Give the output of {unit}.")
+    table.faults.extend(f"{table.label}, column {name}: {refused[name]}" for name in table.columns if name in refused)
     table.listed_faults().raise_any()
-    return outputs
+    return DispatchTable(table.label, table.places, columns)
 
 
 def _number_or_nan(cell: Cell, decimal: str | None) -> float:

@@ -11,8 +11,9 @@ from eedsim.files.text import SAVE_AS_UTF8, UNDECODED
 class Vocabulary:
     """Known names, found in any letter case and punctuation: `P min (MW)` is `p_min_mw`."""
 
-    def __init__(self, names: Iterable[str]) -> None:
+    def __init__(self, names: Iterable[str], suggested: Iterable[str] | None = None) -> None:
         self._exact = {name.casefold(): name for name in names}
+        self._suggested = list(self._exact.values() if suggested is None else suggested)
         self._loose: dict[str, str | None] = {}
         for name in self._exact.values():
             key = loosely(name)
@@ -25,7 +26,7 @@ class Vocabulary:
     def remedy(self, cell: Cell) -> str:
         """What to do about a name that was not found."""
         text = shown(cell)[:100]
-        return SAVE_AS_UTF8 if UNDECODED in text else suggestion(text, self._exact.values())
+        return SAVE_AS_UTF8 if UNDECODED in text else suggestion(text, self._suggested)
 
 
 def loosely(text: str) -> str:

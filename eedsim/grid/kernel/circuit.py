@@ -41,8 +41,8 @@ class Injections(NamedTuple):
     unit_bus: np.ndarray  # (units,)
     unit_floats: np.ndarray  # (units,): True for a further external grid
     slack: int
-    slack_only: np.ndarray  # (units,): the shares in the nominal case
-    share: np.ndarray  # (units,): the shares in an instance
+    slack_only: np.ndarray  # (units,): the participation factors of the nominal case
+    reactive_control_bus: np.ndarray  # those of the units whose reactive power a dispatch sets
     demand_bus: np.ndarray  # (demands,)
     demand_p: np.ndarray
     demand_q: np.ndarray
@@ -52,13 +52,23 @@ class Injections(NamedTuple):
 
 
 class Meters(NamedTuple):
-    """What to measure besides outputs and losses. Branch k has the ends 2k and 2k + 1."""
+    """What to measure besides outputs and losses."""
 
     end_bus: np.ndarray  # (ends, 2): the end's own bus, and the far one
     end_y: np.ndarray  # (ends, 4): g and b towards each of the two, over the branch's rating
-    loaded: int  # the first so many branches report their loading; the rest add up to `security`
+    loaded: int  # so many pairs of ends report their loading; the ends after them add up to `security`
     voltage_bus: np.ndarray
     reactive_bus: np.ndarray
+    angle_bus: np.ndarray  # (angles, 2)
+
+
+class Orders(NamedTuple):
+    """What to solve."""
+
+    set_points: np.ndarray  # (groups, units + reactive controls, WIDTH), in MW and Mvar
+    starts: np.ndarray  # (groups, 2·buses or none, WIDTH): voltages. Those that are held keep their magnitude
+    participation: np.ndarray  # (dispatches, units)
+    disturbances: np.ndarray  # (units + demands, blocks, WIDTH)
 
 
 class Workspace(NamedTuple):
@@ -70,21 +80,36 @@ class Workspace(NamedTuple):
     residual: np.ndarray  # (2·buses)
     surplus: np.ndarray  # (buses): what a reference bus supplies beyond its target
     is_pq: np.ndarray  # (buses)
-    factors: np.ndarray  # (4·slots)
-    shift: np.ndarray  # (2·buses): the shares, after forward substitution
+    lu: np.ndarray  # (4·slots)
+    shift: np.ndarray  # (2·buses): the participation factors, after forward substitution
+    given: np.ndarray  # (2·buses,): what one dispatch's instances inject besides outputs and demands
     nominal_voltage: np.ndarray
-    nominal_factors: np.ndarray
-    chord_factors: np.ndarray  # (4·slots,): one lane of nominal_factors
+    nominal_lu: np.ndarray
+    chord_lu: np.ndarray  # (4·slots,): one lane of nominal_lu
     chord_shift: np.ndarray  # (2·buses,)
     chord_voltage: np.ndarray  # (2·buses,)
     slot_of: np.ndarray  # (buses,)
 
 
 def workspace(circuit: Circuit, units: int) -> Workspace:
-    buses, blocks = len(circuit.pivot), 4 * len(circuit.column)
-    sizes = (units, 2 * buses, 2 * buses, 2 * buses, buses, buses, blocks, 2 * buses, 2 * buses, blocks)
-    scalars = (np.empty(blocks), np.empty(2 * buses), np.empty(2 * buses), np.empty(buses, INDEX))
-    return Workspace._make((*(empty_rows(size) for size in sizes), *scalars))
+    buses, entries = len(circuit.pivot), 4 * len(circuit.column)
+    return Workspace(
+        output=empty_rows(units),
+        target=empty_rows(2 * buses),
+        voltage=empty_rows(2 * buses),
+        residual=empty_rows(2 * buses),
+        surplus=empty_rows(buses),
+        is_pq=empty_rows(buses),
+        lu=empty_rows(entries),
+        shift=empty_rows(2 * buses),
+        given=np.empty(2 * buses),
+        nominal_voltage=empty_rows(2 * buses),
+        nominal_lu=empty_rows(entries),
+        chord_lu=np.empty(entries),
+        chord_shift=np.empty(2 * buses),
+        chord_voltage=np.empty(2 * buses),
+        slot_of=np.empty(buses, INDEX),
+    )
 
 
 def elimination_order(admittance: sparse.csr_matrix, references: np.ndarray) -> np.ndarray:

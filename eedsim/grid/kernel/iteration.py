@@ -1,4 +1,4 @@
-"""Solving  V·conj(Y·V) = target + share·δ  for the voltages V and the imbalance δ.
+"""Solving  V·conj(Y·V) = target + participation·δ  for the voltages V and the imbalance δ.
 
 A mask holds 1 in the lanes that still need solving. Every change is made under it, so a lane that
 has converged keeps its answer exactly, however long the others take.
@@ -56,74 +56,76 @@ def _move(circuit: Circuit, work: Workspace, mask: Lanes) -> None:
 
 
 @compiled
-def _rebalance(injections: Injections, share: np.ndarray, work: Workspace, step: Lanes) -> None:
-    for unit in range(len(share)):
-        if share[unit] > 0:
+def _rebalance(injections: Injections, participation: np.ndarray, work: Workspace, step: Lanes) -> None:
+    for unit in range(len(participation)):
+        if participation[unit] > 0:
             row = 2 * injections.unit_bus[unit]
-            store(work.target, row, load(work.target, row) + share[unit] * step)
-            store(work.output, unit, load(work.output, unit) + share[unit] * injections.base_mva * step)
+            store(work.target, row, load(work.target, row) + participation[unit] * step)
+            store(work.output, unit, load(work.output, unit) + participation[unit] * injections.base_mva * step)
 
 
 @compiled
 def advance(
     circuit: Circuit,
     injections: Injections,
-    share: np.ndarray,
-    factors: np.ndarray,
+    participation: np.ndarray,
+    lu: np.ndarray,
     shift: np.ndarray,
     is_pq: np.ndarray,
     work: Workspace,
     mask: Lanes,
 ) -> Lanes:
-    """One step with the given factors. Returns the mask of the lanes that had not yet converged.
+    """One step with the given LU factors. Returns the mask of the lanes that had not yet converged.
 
     Forward substitution leaves in a reference bus's row what that bus must supply once all other
     mismatches are gone. That gives δ, and gives it more exactly than the tolerance alone would.
     """
     buses = len(circuit.pivot)
     worst = _mismatch(circuit, work, is_pq)
-    forward(circuit, factors, work.residual)
+    forward(circuit, lu, work.residual)
     step = if_above(mask, 0.0, 0.0 - load(work.residual, 2 * buses - 2) / load(shift, 2 * buses - 2), 0.0)
-    _rebalance(injections, share, work, step)
+    _rebalance(injections, participation, work, step)
     for bus in range(buses - circuit.references, buses - 1):
         store(work.surplus, bus, if_above(mask, 0.0, 0.0 - load(work.residual, 2 * bus), load(work.surplus, bus)))
     # The part of the step that other units take is a mismatch too. A NaN arrives here as well.
-    mask = if_above(TOLERANCE, worst + magnitude(step) * (1 - share[injections.slack]), 0.0, mask)
+    mask = if_above(TOLERANCE, worst + magnitude(step) * (1 - participation[injections.slack]), 0.0, mask)
     if any_above(mask, 0.0):
-        backward(circuit, factors, shift, step, work.residual)
+        backward(circuit, lu, shift, step, work.residual)
         _move(circuit, work, mask)
     return mask
 
 
 @compiled
-def substitute_shares(
-    circuit: Circuit, injections: Injections, share: np.ndarray, factors: np.ndarray, shift: np.ndarray
+def substitute_participation(
+    circuit: Circuit, injections: Injections, participation: np.ndarray, lu: np.ndarray, shift: np.ndarray
 ) -> None:
     for row in range(len(shift)):
         store(shift, row, 0.0)
-    for unit in range(len(share)):
+    for unit in range(len(participation)):
         row = 2 * injections.unit_bus[unit]
-        store(shift, row, load(shift, row) + share[unit])
-    forward(circuit, factors, shift)
+        store(shift, row, load(shift, row) + participation[unit])
+    forward(circuit, lu, shift)
 
 
 @compiled
 def newton(
-    circuit: Circuit, injections: Injections, share: np.ndarray, factors: np.ndarray, work: Workspace, mask: Lanes
+    circuit: Circuit, injections: Injections, participation: np.ndarray, lu: np.ndarray, work: Workspace, mask: Lanes
 ) -> Lanes:
-    """Newton's method. Returns the mask of the lanes that failed; `factors` belong to the solution."""
+    """Newton's method. Returns the mask of the lanes that failed; `lu` belong to the solution."""
     for _ in range(NEWTON_STEPS):
-        assemble(circuit, work.voltage, factors)
-        factorise(circuit, work.is_pq, work.slot_of, factors)
-        substitute_shares(circuit, injections, share, factors, work.shift)
-        mask = advance(circuit, injections, share, factors, work.shift, work.is_pq, work, mask)
+        assemble(circuit, work.voltage, lu)
+        factorise(circuit, work.is_pq, work.slot_of, lu)
+        substitute_participation(circuit, injections, participation, lu, work.shift)
+        mask = advance(circuit, injections, participation, lu, work.shift, work.is_pq, work, mask)
         if not any_above(mask, 0.0):
             break
     return mask
 
 
 @compiled
-def switch_to_pq(circuit: Circuit, injections: Injections, share: np.ndarray, work: Workspace, failed: Lanes) -> Lanes:
+def switch_to_pq(
+    circuit: Circuit, injections: Injections, participation: np.ndarray, work: Workspace, failed: Lanes
+) -> Lanes:
     """As pandapower does: fix every PV bus beyond a reactive limit at it, solve again, and repeat."""
     while True:
         changed = spread(0.0)
@@ -138,4 +140,4 @@ def switch_to_pq(circuit: Circuit, injections: Injections, share: np.ndarray, wo
             changed = if_above(beyond, 0.0, 1.0, changed)
         if not any_above(changed, 0.0):
             return failed
-        failed += newton(circuit, injections, share, work.factors, work, changed)
+        failed += newton(circuit, injections, participation, work.lu, work, changed)

@@ -1,7 +1,7 @@
 """The load flow's Jacobian in 2 × 2 blocks, ∂(P, Q)/∂(θ, ln v), and its LU factors.
 
 Bus types act through the pivots' inverses alone. A PV bus inverts only ∂P/∂θ, which drops its Q
-equation and holds its v; a reference bus inverts nothing. So all lanes share one pattern, even
+equation and holds its v; a reference bus inverts nothing. So all lanes participation one pattern, even
 when their bus types differ.
 """
 
@@ -12,24 +12,24 @@ from eedsim.grid.kernel.lanes import Lanes, compiled, if_above, load, spread, st
 
 
 @compiled
-def block(factors: np.ndarray, slot: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def block(lu: np.ndarray, slot: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     row = 4 * slot
-    return load(factors, row), load(factors, row + 1), load(factors, row + 2), load(factors, row + 3)
+    return load(lu, row), load(lu, row + 1), load(lu, row + 2), load(lu, row + 3)
 
 
 @compiled
-def _put(factors: np.ndarray, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
-    store(factors, 4 * slot, a)
-    store(factors, 4 * slot + 1, b)
-    store(factors, 4 * slot + 2, c)
-    store(factors, 4 * slot + 3, d)
+def _put(lu: np.ndarray, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    store(lu, 4 * slot, a)
+    store(lu, 4 * slot + 1, b)
+    store(lu, 4 * slot + 2, c)
+    store(lu, 4 * slot + 3, d)
 
 
 @compiled
-def assemble(circuit: Circuit, voltage: np.ndarray, factors: np.ndarray) -> None:
+def assemble(circuit: Circuit, voltage: np.ndarray, lu: np.ndarray) -> None:
     """With Sᵢⱼ = Vᵢ·conj(Yᵢⱼ·Vⱼ): ∂Sᵢ/∂θⱼ = −j·Sᵢⱼ and ∂Sᵢ/∂ln vⱼ = Sᵢⱼ, plus j·Sᵢ and Sᵢ where j = i."""
-    for row in range(len(factors)):
-        store(factors, row, 0.0)
+    for row in range(len(lu)):
+        store(lu, row, 0.0)
     for bus in range(len(circuit.pivot)):
         e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
         p, q = spread(0.0), spread(0.0)
@@ -38,57 +38,57 @@ def assemble(circuit: Circuit, voltage: np.ndarray, factors: np.ndarray) -> None
             far_e, far_f = load(voltage, 2 * far), load(voltage, 2 * far + 1)
             real, imaginary = g * far_e - b * far_f, g * far_f + b * far_e
             part_p, part_q = e * real + f * imaginary, f * real - e * imaginary
-            _put(factors, circuit.y_slot[entry], part_q, part_p, 0.0 - part_p, part_q)
+            _put(lu, circuit.y_slot[entry], part_q, part_p, 0.0 - part_p, part_q)
             p += part_p
             q += part_q
-        a, b2, c, d = block(factors, circuit.pivot[bus])
-        _put(factors, circuit.pivot[bus], a - q, b2 + p, c + p, d + q)
+        a, b2, c, d = block(lu, circuit.pivot[bus])
+        _put(lu, circuit.pivot[bus], a - q, b2 + p, c + p, d + q)
 
 
 @compiled
-def factorise(circuit: Circuit, is_pq: np.ndarray, slot_of: np.ndarray, factors: np.ndarray) -> None:
+def factorise(circuit: Circuit, is_pq: np.ndarray, slot_of: np.ndarray, lu: np.ndarray) -> None:
     """Overwrite the Jacobian with L, the pivots' inverses and U, row by row."""
     buses = len(circuit.pivot)
     for bus in range(buses):
         for slot in range(circuit.row_start[bus], circuit.row_start[bus + 1]):
             slot_of[circuit.column[slot]] = slot
         for slot in range(circuit.row_start[bus], circuit.pivot[bus]):
-            _eliminate(circuit, slot, slot_of, factors)
+            _eliminate(circuit, slot, slot_of, lu)
         if bus < buses - circuit.references:
-            _invert(factors, circuit.pivot[bus], load(is_pq, bus))
+            _invert(lu, circuit.pivot[bus], load(is_pq, bus))
         else:
-            _put(factors, circuit.pivot[bus], 0.0, 0.0, 0.0, 0.0)
+            _put(lu, circuit.pivot[bus], 0.0, 0.0, 0.0, 0.0)
 
 
 @compiled
-def _eliminate(circuit: Circuit, slot: int, slot_of: np.ndarray, factors: np.ndarray) -> None:
+def _eliminate(circuit: Circuit, slot: int, slot_of: np.ndarray, lu: np.ndarray) -> None:
     earlier = circuit.column[slot]
-    a, b, c, d = block(factors, slot)
-    w, x, y, z = block(factors, circuit.pivot[earlier])
+    a, b, c, d = block(lu, slot)
+    w, x, y, z = block(lu, circuit.pivot[earlier])
     a, b, c, d = a * w + b * y, a * x + b * z, c * w + d * y, c * x + d * z
-    _put(factors, slot, a, b, c, d)
+    _put(lu, slot, a, b, c, d)
     for source in range(circuit.pivot[earlier] + 1, circuit.row_start[earlier + 1]):
-        w, x, y, z = block(factors, source)
+        w, x, y, z = block(lu, source)
         target = slot_of[circuit.column[source]]
-        r, s, t, u = block(factors, target)
-        _put(factors, target, r - a * w - b * y, s - a * x - b * z, t - c * w - d * y, u - c * x - d * z)
+        r, s, t, u = block(lu, target)
+        _put(lu, target, r - a * w - b * y, s - a * x - b * z, t - c * w - d * y, u - c * x - d * z)
 
 
 @compiled
-def _invert(factors: np.ndarray, slot: int, is_pq: Lanes) -> None:
-    a, b, c, d = block(factors, slot)
+def _invert(lu: np.ndarray, slot: int, is_pq: Lanes) -> None:
+    a, b, c, d = block(lu, slot)
     b, c, d = b * is_pq, c * is_pq, if_above(is_pq, 0.0, d, 1.0)
     scale = 1.0 / (a * d - b * c)
-    _put(factors, slot, d * scale, (0.0 - b) * scale, (0.0 - c) * scale, a * scale * is_pq)
+    _put(lu, slot, d * scale, (0.0 - b) * scale, (0.0 - c) * scale, a * scale * is_pq)
 
 
 @compiled
-def forward(circuit: Circuit, factors: np.ndarray, vector: np.ndarray) -> None:
-    """vector ← L⁻¹·vector. The factors may be one matrix for all lanes, or one for each."""
+def forward(circuit: Circuit, lu: np.ndarray, vector: np.ndarray) -> None:
+    """vector ← L⁻¹·vector. The LU factors may be one matrix for all lanes, or one for each."""
     for bus in range(len(circuit.pivot)):
         p, q = load(vector, 2 * bus), load(vector, 2 * bus + 1)
         for slot in range(circuit.row_start[bus], circuit.pivot[bus]):
-            a, b, c, d = block(factors, slot)
+            a, b, c, d = block(lu, slot)
             x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
             p, q = p - a * x - b * y, q - c * x - d * y
         store(vector, 2 * bus, p)
@@ -96,15 +96,15 @@ def forward(circuit: Circuit, factors: np.ndarray, vector: np.ndarray) -> None:
 
 
 @compiled
-def backward(circuit: Circuit, factors: np.ndarray, shift: np.ndarray, step: Lanes, vector: np.ndarray) -> None:
+def backward(circuit: Circuit, lu: np.ndarray, shift: np.ndarray, step: Lanes, vector: np.ndarray) -> None:
     """vector ← U⁻¹·(vector + step·shift)."""
     for bus in range(len(circuit.pivot) - 1, -1, -1):
         p = load(vector, 2 * bus) + step * load(shift, 2 * bus)
         q = load(vector, 2 * bus + 1) + step * load(shift, 2 * bus + 1)
         for slot in range(circuit.pivot[bus] + 1, circuit.row_start[bus + 1]):
-            a, b, c, d = block(factors, slot)
+            a, b, c, d = block(lu, slot)
             x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
             p, q = p - a * x - b * y, q - c * x - d * y
-        a, b, c, d = block(factors, circuit.pivot[bus])
+        a, b, c, d = block(lu, circuit.pivot[bus])
         store(vector, 2 * bus, a * p + b * q)
         store(vector, 2 * bus + 1, c * p + d * q)

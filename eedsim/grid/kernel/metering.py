@@ -5,9 +5,7 @@ import numpy as np
 from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Workspace
 from eedsim.grid.kernel.iteration import power
 from eedsim.grid.kernel.lanes import Lanes, compiled, if_above, load, magnitude, root, spread, store
-
-# The rows of a reading. The units' outputs follow these, and then the watched quantities.
-CONVERGED, LOSS, SECURITY, FIRST_UNIT = range(4)
+from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
 
 
 @compiled
@@ -25,6 +23,20 @@ def _end_power(meters: Meters, voltage: np.ndarray, end: int) -> tuple[Lanes, La
 def _squared(voltage: np.ndarray, bus: int) -> Lanes:
     e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
     return e * e + f * f
+
+
+@compiled
+def _angle_degree(voltage: np.ndarray, first: int, second: int) -> Lanes:
+    """The argument of V₁·conj(V₂). Halved three times, it is small enough for the series of the arc tangent."""
+    e, f = load(voltage, 2 * first), load(voltage, 2 * first + 1)
+    far_e, far_f = load(voltage, 2 * second), load(voltage, 2 * second + 1)
+    x, y = e * far_e + f * far_f, f * far_e - e * far_f
+    for _ in range(3):
+        x += root(x * x + y * y)
+    tangent, series = y / x, spread(0.0)
+    for term in range(10, -1, -1):
+        series = 1.0 / (2 * term + 1) - tangent * tangent * series
+    return tangent * series * (8 * 180 / np.pi)
 
 
 @compiled
@@ -59,8 +71,8 @@ def read_meters(
     write(CONVERGED, solved)
     write(LOSS, loss)
     security = spread(0.0)
-    for branch in range(meters.loaded, len(meters.end_bus) // 2):
-        security += magnitude(_end_power(meters, work.voltage, 2 * branch)[0])
+    for end in range(2 * meters.loaded, len(meters.end_bus)):
+        security += magnitude(_end_power(meters, work.voltage, end)[0])
     write(SECURITY, security)
 
     row = FIRST_UNIT
@@ -81,4 +93,7 @@ def read_meters(
         row += 1
     for bus in meters.reactive_bus:
         write(row, (power(circuit, work.voltage, bus)[1] - load(work.target, 2 * bus + 1)) * injections.base_mva)
+        row += 1
+    for angle in range(len(meters.angle_bus)):
+        write(row, _angle_degree(work.voltage, meters.angle_bus[angle, 0], meters.angle_bus[angle, 1]))
         row += 1

@@ -7,10 +7,11 @@ An instance that stalls gets Newton's method too, and only then counts as failed
 
 import numpy as np
 
-from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Workspace
-from eedsim.grid.kernel.iteration import advance, newton, substitute_shares, switch_to_pq
+from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Orders, Workspace
+from eedsim.grid.kernel.iteration import advance, newton, substitute_participation, switch_to_pq
 from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, if_above, load, spread, store
-from eedsim.grid.kernel.metering import CONVERGED, FIRST_UNIT, read_meters
+from eedsim.grid.kernel.metering import read_meters
+from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT
 
 CHORD_STEPS = 16
 
@@ -21,84 +22,100 @@ def sweep(
     injections: Injections,
     meters: Meters,
     work: Workspace,
-    dispatches: np.ndarray,
-    factors: np.ndarray,
+    orders: Orders,
     nominal: np.ndarray,
     instances: np.ndarray,
 ) -> None:
-    """Fill `nominal` (groups, rows, WIDTH) and `instances` (dispatches, rows·blocks, WIDTH).
-
-    `dispatches` is (groups, units, WIDTH), in MW. `factors` is (units + demands, blocks, WIDTH).
-    """
-    blocks = factors.shape[1]
-    for group in range(len(dispatches)):
-        failed = _solve_nominal(circuit, injections, work, dispatches[group])
+    """Fill `nominal` (groups, rows, WIDTH) and `instances` (dispatches, rows·blocks, WIDTH)."""
+    blocks = orders.disturbances.shape[1]
+    for group in range(len(orders.set_points)):
+        failed = _solve_nominal(circuit, injections, work, orders.set_points[group], orders.starts[group])
         read_meters(circuit, injections, meters, work, failed, nominal[group], 0, 1)
         if blocks == 0:
             continue
         for lane in range(min(WIDTH, len(instances) - group * WIDTH)):
-            out = instances[group * WIDTH + lane]
+            out, participation = instances[group * WIDTH + lane], orders.participation[group * WIDTH + lane]
             if not nominal[group, CONVERGED, lane]:
                 for row in range(len(out)):
                     store(out, row, 0.0)
                 continue
-            _adopt_lane(circuit, injections, work, lane)
+            _adopt_lane(circuit, injections, participation, work, orders.set_points[group], lane)
             for block in range(blocks):
-                failed = _solve_instances(circuit, injections, work, nominal[group], lane, factors, block)
+                failed = _solve_instances(
+                    circuit, injections, participation, work, nominal[group], lane, orders.disturbances, block
+                )
                 read_meters(circuit, injections, meters, work, failed, out, block, blocks)
 
 
 @compiled
-def _solve_nominal(circuit: Circuit, injections: Injections, work: Workspace, dispatch: np.ndarray) -> Lanes:
-    every = spread(1.0)
-    _copy(circuit.start, work.voltage, every)
+def _solve_nominal(
+    circuit: Circuit, injections: Injections, work: Workspace, set_points: np.ndarray, starts: np.ndarray
+) -> Lanes:
+    every, units = spread(1.0), len(injections.unit_bus)
+    if len(starts):
+        _copy(starts, work.voltage, every)
+    else:
+        _copy(circuit.start, work.voltage, every)
     _copy(circuit.is_pq, work.is_pq, every)
     _copy(injections.fixed, work.target, every)
-    for unit in range(len(dispatch)):
+    for unit in range(units):
         follows = unit == injections.slack or injections.unit_floats[unit]
-        _schedule(injections, work, unit, spread(0.0) if follows else load(dispatch, unit), every)
+        _schedule(injections, work, unit, spread(0.0) if follows else load(set_points, unit), every)
+    for k in range(len(injections.reactive_control_bus)):
+        row = 2 * injections.reactive_control_bus[k] + 1
+        store(work.target, row, load(work.target, row) + load(set_points, units + k) / injections.base_mva)
     for demand in range(len(injections.demand_bus)):
         _add_demand(injections, work, demand, every)
-    failed = newton(circuit, injections, injections.slack_only, work.nominal_factors, work, every)
+    failed = newton(circuit, injections, injections.slack_only, work.nominal_lu, work, every)
     _copy(work.voltage, work.nominal_voltage, every)
     return switch_to_pq(circuit, injections, injections.slack_only, work, failed)
 
 
 @compiled
-def _adopt_lane(circuit: Circuit, injections: Injections, work: Workspace, lane: int) -> None:
+def _adopt_lane(
+    circuit: Circuit,
+    injections: Injections,
+    participation: np.ndarray,
+    work: Workspace,
+    set_points: np.ndarray,
+    lane: int,
+) -> None:
     """Make one dispatch's nominal solution the chord method's starting point."""
-    for row in range(len(work.chord_factors)):
-        work.chord_factors[row] = work.nominal_factors[row, lane]
-    substitute_shares(circuit, injections, injections.share, work.chord_factors, work.shift)
+    for row in range(len(work.chord_lu)):
+        work.chord_lu[row] = work.nominal_lu[row, lane]
+    substitute_participation(circuit, injections, participation, work.chord_lu, work.shift)
     for row in range(len(work.chord_voltage)):
         work.chord_voltage[row] = work.nominal_voltage[row, lane]
         work.chord_shift[row] = work.shift[row, 0]
+        work.given[row] = injections.fixed[row]
+    units = len(injections.unit_bus)
+    for k in range(len(injections.reactive_control_bus)):
+        work.given[2 * injections.reactive_control_bus[k] + 1] += set_points[units + k, lane] / injections.base_mva
 
 
 @compiled
 def _solve_instances(
     circuit: Circuit,
     injections: Injections,
+    participation: np.ndarray,
     work: Workspace,
     nominal: np.ndarray,
     lane: int,
-    factors: np.ndarray,
+    disturbances: np.ndarray,
     block: int,
 ) -> Lanes:
     mask = spread(1.0)
-    _disturb(injections, work, nominal, lane, factors, block, mask)
+    _disturb(injections, work, nominal, lane, disturbances, block, mask)
     for _ in range(CHORD_STEPS):
-        mask = advance(
-            circuit, injections, injections.share, work.chord_factors, work.chord_shift, circuit.is_pq, work, mask
-        )
+        mask = advance(circuit, injections, participation, work.chord_lu, work.chord_shift, circuit.is_pq, work, mask)
         if not any_above(mask, 0.0):
             break
     if any_above(mask, 0.0) or len(injections.switch_bus):
         _copy(circuit.is_pq, work.is_pq, spread(1.0))
     if any_above(mask, 0.0):
-        _disturb(injections, work, nominal, lane, factors, block, mask)
-        mask = newton(circuit, injections, injections.share, work.factors, work, mask)
-    return switch_to_pq(circuit, injections, injections.share, work, mask)
+        _disturb(injections, work, nominal, lane, disturbances, block, mask)
+        mask = newton(circuit, injections, participation, work.lu, work, mask)
+    return switch_to_pq(circuit, injections, participation, work, mask)
 
 
 @compiled
@@ -107,19 +124,19 @@ def _disturb(
     work: Workspace,
     nominal: np.ndarray,
     lane: int,
-    factors: np.ndarray,
+    disturbances: np.ndarray,
     block: int,
     mask: Lanes,
 ) -> None:
     """Start the lanes under `mask` afresh: at the nominal voltages, with their instances' injections."""
     units = len(injections.unit_bus)
     _copy(work.chord_voltage, work.voltage, mask)
-    _copy(injections.fixed, work.target, mask)
+    _copy(work.given, work.target, mask)
     for unit in range(units):
         p_mw = 0.0 if injections.unit_floats[unit] else nominal[FIRST_UNIT + unit, lane]
-        _schedule(injections, work, unit, p_mw * load(factors[unit], block), mask)
+        _schedule(injections, work, unit, p_mw * load(disturbances[unit], block), mask)
     for demand in range(len(injections.demand_bus)):
-        _add_demand(injections, work, demand, load(factors[units + demand], block) * mask)
+        _add_demand(injections, work, demand, load(disturbances[units + demand], block) * mask)
 
 
 @compiled
@@ -136,7 +153,7 @@ def _schedule(injections: Injections, work: Workspace, unit: int, p_mw: Lanes, m
 
 
 @compiled
-def _add_demand(injections: Injections, work: Workspace, demand: int, factor: Lanes) -> None:
+def _add_demand(injections: Injections, work: Workspace, demand: int, scaling: Lanes) -> None:
     row = 2 * injections.demand_bus[demand]
-    store(work.target, row, load(work.target, row) + injections.demand_p[demand] * factor)
-    store(work.target, row + 1, load(work.target, row + 1) + injections.demand_q[demand] * factor)
+    store(work.target, row, load(work.target, row) + injections.demand_p[demand] * scaling)
+    store(work.target, row + 1, load(work.target, row + 1) + injections.demand_q[demand] * scaling)

@@ -1,0 +1,123 @@
+"""What there is to decide. A dispatch is one row of numbers: the four blocks of `Decisions`, end to end."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eedsim.grid.controls import Controls
+from eedsim.grid.flows import SetPoints
+from eedsim.model.fleet import Fleet
+
+
+@dataclass(frozen=True)
+class Block:
+    """Decisions of one kind. Arrays are (decisions,)."""
+
+    part: slice  # where they lie in a dispatch
+    columns: tuple[tuple[str, ...], ...]  # of a front; units on one bus each have one for the voltage that they share
+    low: np.ndarray
+    high: np.ndarray
+    default: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    @property
+    def scale(self) -> np.ndarray:
+        """The size of a large change in each."""
+        return np.where(self.high > self.low, self.high - self.low, 1.0)
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """A block whose control is off is empty. The outputs come first, so a dispatch begins with its MW."""
+
+    outputs: Block
+    voltages: Block
+    reactive: Block
+    participation: Block
+    fleet: Fleet
+
+    @classmethod
+    def of(cls, fleet: Fleet, controls: Controls, participation: bool = False) -> "Decisions":
+        names, ranges = fleet.names, fleet.ranges
+        outputs = [
+            ((f"p_{name}_mw",), low, high, low)
+            for name, low, high in zip(names, ranges.floor_mw, ranges.ceiling_mw, strict=True)
+        ]
+        voltages = [
+            (tuple(f"vm_{names[unit]}_pu" for unit in held.units), held.low_pu, held.high_pu, held.given_pu)
+            for held in controls.voltages
+        ]
+        reactive = [((f"q_{names[q.unit]}_mvar",), q.low_mvar, q.high_mvar, q.given_mvar) for q in controls.reactive]
+        factors = [
+            ((f"participation_{name}",), 0.0, float(factor > 0), factor)
+            for name, factor in zip(names, fleet.participation, strict=True)
+            if participation
+        ]
+        blocks: list[Block] = []
+        for rows in (outputs, voltages, reactive, factors):
+            start = sum(map(len, blocks))
+            low, high, default = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 3).T
+            blocks.append(Block(slice(start, start + len(rows)), tuple(row[0] for row in rows), low, high, default))
+        return cls(blocks[0], blocks[1], blocks[2], blocks[3], fleet)
+
+    def __len__(self) -> int:
+        return self.participation.part.stop
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return self.outputs, self.voltages, self.reactive, self.participation
+
+    @cached_property
+    def low(self) -> np.ndarray:
+        return np.concatenate([block.low for block in self.blocks])
+
+    @cached_property
+    def high(self) -> np.ndarray:
+        return np.concatenate([block.high for block in self.blocks])
+
+    @cached_property
+    def variables(self) -> np.ndarray:
+        """The indices of the decisions in which there is a choice. The load flow gives the slack's output."""
+        choice = np.flatnonzero(self.low < self.high)
+        return np.concatenate([self.fleet.variables, choice[choice >= len(self.outputs)]])
+
+    def distance(self, first: np.ndarray, second: np.ndarray) -> float:
+        """Between two dispatches, with each decision in units of its scale."""
+        return float(np.linalg.norm((first - second) / np.concatenate([block.scale for block in self.blocks])))
+
+    def with_outputs(self, p_mw: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
+        """Dispatches for outputs (…, units). Their controls are those of the dispatch `like`, or the network's own."""
+        like = np.concatenate([block.default for block in self.blocks]) if like is None else like
+        dispatches = np.broadcast_to(like, (*p_mw.shape[:-1], len(self))).copy()
+        dispatches[..., self.outputs.part] = p_mw
+        return dispatches
+
+    def admissible(self, dispatches: np.ndarray) -> np.ndarray:
+        """With the controls inside their bounds, and participation factors that sum to 1. Outputs stay as they are."""
+        mended = dispatches.clip(self.low, self.high)
+        mended[..., self.outputs.part] = dispatches[..., self.outputs.part]
+        if len(self.participation):
+            weights = mended[..., self.participation.part]
+            weights += self.participation.default * ~weights.any(axis=-1, keepdims=True)
+            weights /= weights.sum(axis=-1, keepdims=True)
+        return mended
+
+    def set_points(self, dispatches: np.ndarray) -> SetPoints:
+        """(dispatches, decisions), as the engines take them."""
+        p_mw, vm_pu, q_mvar, participation = (dispatches[:, block.part] for block in self.blocks)
+        if not len(self.participation):
+            participation = np.broadcast_to(self.fleet.participation, p_mw.shape)
+        return SetPoints(p_mw, vm_pu, q_mvar, participation)
+
+    def columns(self, dispatches: np.ndarray) -> dict[str, np.ndarray]:
+        """(dispatches, decisions), as a front holds them."""
+        named = (names for block in self.blocks for names in block.columns)
+        return {name: values for names, values in zip(named, dispatches.T, strict=True) for name in names}
+
+    @property
+    def names(self) -> list[str]:
+        """One column for each decision."""
+        return [names[0] for block in self.blocks for names in block.columns]

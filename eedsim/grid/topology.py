@@ -1,0 +1,97 @@
+"""A network's equations as plain arrays, in per unit. The kernel and the optimal power flow both start from them.
+
+A node is a bus, or several that closed switches join, or a point inside an element. Branch k has the
+ends 2k and 2k + 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+
+@dataclass(frozen=True)
+class Topology:
+    base_mva: float
+    bus_nodes: Mapping[int, int]  # of the buses in service
+    admittance: sparse.csr_matrix  # Y, (nodes, nodes)
+    end_nodes: np.ndarray  # (ends, 2): the end's own node, and the far one
+    end_admittance: np.ndarray  # (ends, 2), complex: the current into the branch is this times those two voltages
+    shunt: np.ndarray  # (nodes,), complex: the part of Y that is no branch
+    voltage: np.ndarray  # (nodes,), complex: the base case's, with the network's own set points
+    references: np.ndarray  # the nodes whose angle is fixed; the slack's comes last
+    holds_voltage: np.ndarray  # (nodes,): True at reference and PV nodes
+    fixed: np.ndarray  # (nodes,), complex: every injection but the demands and what a dispatch sets
+    demand_nodes: np.ndarray  # (demands,): the loads, then the static generators that are not units
+    demands: np.ndarray  # (demands,), complex: what each draws
+    voltage_dependence: np.ndarray  # (nodes, 2), complex: the draw at constant current, and at constant impedance
+    unit_nodes: np.ndarray  # (units,)
+    unit_floats: np.ndarray  # (units,): True for a further external grid
+    slack: int
+    slack_range: tuple[float, float]
+    voltage_control_nodes: np.ndarray
+    reactive_control_nodes: np.ndarray
+
+    @property
+    def injections(self) -> np.ndarray:
+        """(nodes,), complex: all that no dispatch sets, in the nominal case and at 1 pu."""
+        total = self.fixed.copy()
+        np.subtract.at(total, self.demand_nodes, self.demands)
+        return total
+
+    @cached_property
+    def has_balance(self) -> np.ndarray:
+        """(nodes,): False inside a FACTS device, where no branch leads."""
+        return np.isin(np.arange(len(self.voltage)), [*self.end_nodes[:, 0], *self.unit_nodes])
+
+    @cached_property
+    def series(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each end's series admittance, and its phase shift in radians."""
+        own, far = self.end_admittance.T
+        roughly = np.angle(-far / own)
+        shift = np.angle(far / far.reshape(-1, 2)[:, ::-1].ravel()) / 2  # exact, but only up to half a turn
+        shift += np.pi * np.round((roughly - shift) / np.pi) * (abs(shift) > 1e-9)
+        return -far * np.exp(-1j * shift), shift
+
+    def needs(self, voltage: np.ndarray) -> np.ndarray:
+        """(nodes,), complex: what generators must inject for these voltages."""
+        return voltage * (self.admittance @ voltage).conj() - self.injections
+
+    def reactive_needs(self, voltage: np.ndarray, reactive_set_points: np.ndarray) -> np.ndarray:
+        """(nodes,): the reactive power that holding these voltages takes."""
+        needs = self.needs(voltage).imag
+        np.subtract.at(needs, self.reactive_control_nodes, reactive_set_points)
+        return needs
+
+    def unwrapped_angles(self, voltage: np.ndarray) -> np.ndarray:
+        """(nodes,), in radians: never a full turn apart across a branch, though they may pass ±180°."""
+        angles = np.angle(voltage)
+        if (abs(np.subtract(*angles[self.end_nodes].T)) <= np.pi).all():
+            return angles
+        order, parents = breadth_first_order(abs(self.admittance), self.references[-1], directed=False)
+        for node in order[1:]:
+            angles[node] = angles[parents[node]] + np.angle(voltage[node] / voltage[parents[node]])
+        return angles
+
+    def end_powers(self, voltage: np.ndarray) -> np.ndarray:
+        """(ends,): the complex power that enters each branch."""
+        at_ends = voltage[self.end_nodes]
+        return at_ends[:, 0] * (self.end_admittance * at_ends).sum(axis=1).conj()
+
+
+@dataclass(frozen=True)
+class Gauges:
+    """Where in a topology the quantities of a `Watch` are measured. An end of −1 is that of an open branch."""
+
+    loading_ends: np.ndarray  # (branches, 2)
+    ratings: np.ndarray  # (branches,)
+    monitored_ends: np.ndarray  # (monitored branches,)
+    monitored_ratings: np.ndarray
+    voltage_nodes: np.ndarray
+    reactive_nodes: np.ndarray
+    angle_nodes: np.ndarray  # (angles, 2): the angle at the first less that at the second
+    switch_nodes: np.ndarray  # PV nodes that turn PQ beyond their reactive limits
+    switch_limits: np.ndarray  # (2, switch nodes): low and high

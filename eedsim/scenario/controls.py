@@ -1,0 +1,90 @@
+"""What users should know of the [controls] that they switched on, and of the dispatches that they give."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eedsim.errors import Faults, listing
+from eedsim.files.tables import read_dispatches
+from eedsim.formulation.constraints import TOLERANCE
+from eedsim.formulation.decisions import Decisions
+from eedsim.formulation.problem import UNBALANCING
+from eedsim.grid.controls import USUAL_VOLTAGES_PU, Controls
+from eedsim.scenario import schema
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CONTROL_COLUMNS = {"vm_{}_pu": "voltages", "q_{}_mvar": "voltages", "participation_{}": "participation"}
+
+
+def idle_controls(wanted: schema.Controls, controls: Controls, sources: Collection[str]) -> Iterator[str]:
+    if assumed := [held.bus for held in controls.voltages if held.assumed]:
+        low, high = USUAL_VOLTAGES_PU
+        yield f"Bus {listing(assumed)}: without voltage limits, set points may go from {low} to {high} pu."
+    if wanted.participation and not UNBALANCING & set(sources):
+        yield "controls.participation has no effect: no output or load is uncertain."
+
+
+def given_dispatches(source: "Path | pd.DataFrame", decisions: Decisions) -> tuple[np.ndarray, list[str]]:
+    """(dispatches, decisions) from a table, and a note on each block of controls that it leaves out."""
+    fleet, faults, notes = decisions.fleet, Faults(), []
+    wanted = [name for block in decisions.blocks for names in block.columns for name in names]
+    required = [name for name, free in zip(wanted, fleet.free, strict=False) if free]
+    table = read_dispatches(source, wanted, required, _refusals(decisions, set(wanted)))
+    dispatches = np.zeros((len(table.places), len(decisions)))
+    for block in decisions.blocks:
+        for k, names in enumerate(block.columns):
+            given = np.array([table.columns[name] for name in names])
+            low, high = np.fmin.reduce(given), np.fmax.reduce(given)
+            faults.extend(
+                f"{table.places[row]}: {' and '.join(names)} differ, but these units share a bus. Give them one value."
+                for row in np.flatnonzero(high - low > TOLERANCE)
+            )
+            dispatches[:, block.part.start + k] = np.where(np.isnan(low), block.default[k], low)
+        absent = [
+            names[0] for names in block.columns if np.isnan([table.columns[name] for name in names]).all(axis=0).any()
+        ]
+        if absent and block is not decisions.outputs:
+            notes.append(f"{table.label} leaves out {listing(absent)}, so the scenario's own values stand.")
+    faults.extend(_senseless(dispatches, decisions, table.places))
+    faults.raise_any()
+    weights = dispatches[:, decisions.participation.part]
+    total = weights.sum(axis=1, keepdims=True)
+    np.divide(weights, total, out=weights, where=abs(total - 1) > 1e-12)
+    return dispatches, notes
+
+
+def _refusals(decisions: Decisions, wanted: set[str]) -> dict[str, str]:
+    """Why each control column that this scenario lacks cannot be used."""
+    on = {"voltages": len(decisions.voltages) > 0, "participation": len(decisions.participation) > 0}
+    return {
+        column: "this unit has no such set point. Remove the column."
+        if on[key]
+        else f"it needs controls.{key} = true. Set that, or remove the column."
+        for form, key in _CONTROL_COLUMNS.items()
+        for column in map(form.format, decisions.fleet.names)
+        if column not in wanted
+    }
+
+
+def _senseless(dispatches: np.ndarray, decisions: Decisions, places: tuple[str, ...]) -> Iterator[str]:
+    _, voltages, reactive, participation = decisions.blocks
+    _, vm_pu, q_mvar, weights = (dispatches[:, block.part] for block in decisions.blocks)
+    beyond = abs(q_mvar - q_mvar.clip(reactive.low, reactive.high)) > TOLERANCE
+    for block, wrong, remedy in (
+        (voltages, (vm_pu <= 0) | (vm_pu >= 2), "is no voltage in per unit. Give one such as 1.02."),
+        (
+            reactive,
+            (q_mvar != reactive.default) & beyond,
+            "is outside the unit's reactive limits. Give a value within them.",
+        ),
+        (participation, weights < 0, "is below 0. Give 0 or more."),
+        (participation, (weights > 0) & (participation.high == 0), "is above 0, but this unit cannot balance. Give 0."),
+    ):
+        yield from (f"{places[row]}: {block.columns[k][0]} {remedy}" for row, k in np.argwhere(wrong))
+    if len(participation):
+        for row in np.flatnonzero(~weights.any(axis=1)):
+            yield f"{places[row]}: every participation factor is 0. Give one above 0."

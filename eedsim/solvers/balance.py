@@ -1,0 +1,218 @@
+"""The power balance as part of a programme: the AC equations in polar form, or one sum without a network."""
+
+from dataclasses import dataclass
+
+import casadi
+import numpy as np
+
+from eedsim.formulation.problem import Problem
+from eedsim.grid.first_guess import FirstGuess
+from eedsim.grid.formula import FormulaEngine
+from eedsim.grid.topology import Gauges, Topology
+from eedsim.solvers.bus_types import BusTypes
+from eedsim.solvers.programme import Programme
+
+_BASE_MW = 100.0  # without a network
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Where a programme holds the power system. Arrays hold the numbers of variables unless noted."""
+
+    base_mw: float
+    outputs: np.ndarray  # (units,), in per unit
+    supplies: np.ndarray  # those, and the outputs of external grids that are no units
+    demand_mw: float  # a value: what they must supply besides losses and shunts
+    magnitudes: np.ndarray  # (nodes or none,): of the voltages
+    voltage_set_points: np.ndarray
+    reactive_set_points: np.ndarray
+    measured: np.ndarray  # (rows of the constraint table,)
+    per_unit: np.ndarray  # (rows,), values: how much of a row's own unit its variable's 1 is
+    nodes: np.ndarray  # expressions: the active power balance of each node
+    flows: np.ndarray  # (ends or none, P or Q); −1 for a branch that nobody watches
+
+
+def add_balance(
+    programme: Programme, problem: Problem, dispatch: np.ndarray, voltage: np.ndarray | None, bus_types: BusTypes
+) -> Balance:
+    """Started at a dispatch and, if there is one, the `voltage` of its load flow."""
+    if problem.network is None:
+        assert isinstance(problem.engine, FormulaEngine)
+        return _add_sum(programme, problem.engine, dispatch[problem.decisions.outputs.part])
+    topology, gauges = problem.network
+    flat = voltage is None
+    voltage = FirstGuess(topology).flat() if voltage is None else voltage
+    decisions, base = problem.decisions, topology.base_mva
+    outputs = programme.variables(dispatch[decisions.outputs.part] / base)
+    vm, va = _add_voltages(programme, problem, topology, voltage, bus_types)
+    p, q = _add_nodes(programme, topology, vm)
+    flows = _add_branches(programme, topology, gauges, voltage, (vm, va), (p, q))
+    reactive = decisions.reactive
+    told = programme.variables(dispatch[reactive.part] / base, reactive.low / base, reactive.high / base)
+    holding = _add_voltage_holders(programme, topology, gauges, voltage, told, bus_types, q)
+    programme.add_linear(p[topology.unit_nodes], outputs, -1.0)
+    programme.add_linear(q[topology.reactive_control_nodes], told, -1.0)
+    unclaimed = np.setdiff1d(topology.references, topology.unit_nodes[~problem.fleet.free])
+    others = programme.variables(topology.needs(voltage).real[unclaimed])
+    programme.add_linear(p[unclaimed], others, -1.0)
+    if flat:  # across a tap or a short line, flat voltages imply flows that are no guide
+        programme.start[flows[flows >= 0]] = programme.start[holding[holding >= 0]] = 0.0
+    measured = {
+        "units": (outputs, base),
+        "branches": (_add_loadings(programme, gauges, flows), 100.0),
+        "voltages": (vm[gauges.voltage_nodes], 1.0),
+        "reactive": (holding[gauges.reactive_nodes], base),
+        "angles": (_add_angle_differences(programme, gauges, va), 180 / np.pi),
+    }
+    return Balance(
+        base_mw=base,
+        outputs=outputs,
+        supplies=np.append(outputs, others),
+        demand_mw=-float(topology.injections.real.sum()) * base,
+        magnitudes=vm,
+        voltage_set_points=vm[topology.voltage_control_nodes],
+        reactive_set_points=told,
+        measured=np.concatenate([variables for variables, _ in measured.values()]),
+        per_unit=np.concatenate([np.full(len(variables), unit) for variables, unit in measured.values()]),
+        nodes=p,
+        flows=flows,
+    )
+
+
+def product(x: casadi.SX, y: casadi.SX, coefficient: casadi.SX) -> list[casadi.SX]:
+    return [coefficient * x * y]
+
+
+def _add_sum(programme: Programme, engine: FormulaEngine, p_mw: np.ndarray) -> Balance:
+    """Σ P = demand + PᵀBP + B0·P + B00."""
+    outputs, system = programme.variables(p_mw / _BASE_MW), programme.expressions(1)
+    needed_mw = demand_mw = float(engine.demands_mw.sum() + engine.fixed_mw)
+    programme.add_linear(system, outputs, -1.0)
+    if formula := engine.formula:
+        first, second = np.nonzero(upper := np.triu(formula.b) + np.tril(formula.b, -1).T)
+        programme.add_terms(product, [system], [outputs[first], outputs[second]], [upper[first, second] * _BASE_MW])
+        programme.add_linear(system, outputs, formula.b0)
+        needed_mw += formula.b00
+    programme.require(system, -needed_mw / _BASE_MW, -needed_mw / _BASE_MW)
+    none = outputs[:0]
+    return Balance(
+        base_mw=_BASE_MW,
+        outputs=outputs,
+        supplies=outputs,
+        demand_mw=demand_mw,
+        magnitudes=none,
+        voltage_set_points=none,
+        reactive_set_points=none,
+        measured=outputs,
+        per_unit=np.full(len(p_mw), _BASE_MW),
+        nodes=system,
+        flows=none.reshape(0, 2),
+    )
+
+
+def _add_voltages(
+    programme: Programme, problem: Problem, topology: Topology, voltage: np.ndarray, bus_types: BusTypes
+) -> tuple[np.ndarray, np.ndarray]:
+    vm, va = programme.variables(abs(voltage), low=0.0), programme.variables(topology.unwrapped_angles(voltage))
+    held = (topology.holds_voltage & ~bus_types.switched) | ~topology.has_balance
+    programme.fix(vm[held], abs(topology.voltage[held]))
+    fixed = np.append(topology.references, np.flatnonzero(~topology.has_balance))
+    programme.fix(va[fixed], programme.start[va[fixed]])
+    controlled, block = vm[topology.voltage_control_nodes], problem.decisions.voltages
+    programme.start[controlled] = abs(voltage[topology.voltage_control_nodes])
+    programme.low[controlled], programme.high[controlled] = block.low, block.high
+    return vm, va
+
+
+def _draw(vm: casadi.SX, *coefficients: casadi.SX) -> list[casadi.SX]:
+    p_linear, p_square, q_linear, q_square = coefficients
+    return [(p_linear + p_square * vm) * vm, (q_linear + q_square * vm) * vm]
+
+
+def _add_nodes(programme: Programme, topology: Topology, vm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What leaves each node, less what the generators put in, equals the fixed injections."""
+    p, q = programme.expressions(len(vm)), programme.expressions(len(vm))
+    by_current, by_impedance = topology.voltage_dependence.T
+    injections, square = topology.injections + by_current + by_impedance, by_impedance + topology.shunt.conj()
+    some = np.flatnonzero((by_current != 0) | (square != 0))
+    coefficients = [part[some] for part in (by_current.real, square.real, by_current.imag, square.imag)]
+    programme.add_terms(_draw, [p[some], q[some]], [vm[some]], coefficients)
+    for expressions, given in ((p, injections.real), (q, injections.imag)):
+        programme.require(expressions[topology.has_balance], given[topology.has_balance], given[topology.has_balance])
+    return p, q
+
+
+def _end_power(
+    vm: casadi.SX, far_vm: casadi.SX, va: casadi.SX, far_va: casadi.SX, *admittances: casadi.SX
+) -> list[casadi.SX]:
+    """S = V·conj(y·V + y′·V′)."""
+    g, b, far_g, far_b = admittances
+    cosine, sine = vm * far_vm * casadi.cos(va - far_va), vm * far_vm * casadi.sin(va - far_va)
+    return [g * vm**2 + far_g * cosine + far_b * sine, -b * vm**2 + far_g * sine - far_b * cosine]
+
+
+def _add_branches(
+    programme: Programme,
+    topology: Topology,
+    gauges: Gauges,
+    voltage: np.ndarray,
+    polar: tuple[np.ndarray, np.ndarray],
+    nodes: tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """A watched flow gets variables of its own. Substituted into its limit, it would cost Ipopt many more steps."""
+    (near, far), (vm, va) = topology.end_nodes.T, polar
+    watched = np.setdiff1d(np.append(gauges.loading_ends, gauges.monitored_ends), -1)
+    powers, flows, targets = topology.end_powers(voltage)[watched], np.full((len(near), 2), -1), []
+    for k, (balance, start) in enumerate(zip(nodes, (powers.real, powers.imag), strict=True)):
+        flows[watched, k], definitions = programme.variables(start), programme.expressions(len(watched))
+        programme.add_linear(balance[near[watched]], flows[watched, k])
+        programme.add_linear(definitions, flows[watched, k], -1.0)
+        programme.require(definitions, 0.0, 0.0)
+        targets.append(balance[near])
+        targets[-1][watched] = definitions
+    admittances = [part for y in topology.end_admittance.T for part in (y.real, y.imag)]
+    programme.add_terms(_end_power, targets, [vm[near], vm[far], va[near], va[far]], admittances)
+    return flows
+
+
+def _add_voltage_holders(
+    programme: Programme,
+    topology: Topology,
+    gauges: Gauges,
+    voltage: np.ndarray,
+    told: np.ndarray,
+    bus_types: BusTypes,
+    q: np.ndarray,
+) -> np.ndarray:
+    """The reactive power of the generators that hold each node's voltage; −1 where there are none."""
+    nodes, holding = np.flatnonzero(topology.holds_voltage), np.full(len(voltage), -1)
+    holding[nodes] = programme.variables(topology.reactive_needs(voltage, programme.start[told])[nodes])
+    programme.add_linear(q[nodes], holding[nodes], -1.0)
+    limited = holding[gauges.switch_nodes]
+    programme.low[limited], programme.high[limited] = bus_types.reactive_bounds
+    return holding
+
+
+def _beyond_loading(p: casadi.SX, q: casadi.SX, loading: casadi.SX, rating: casadi.SX) -> list[casadi.SX]:
+    return [(p**2 + q**2) / rating**2 - loading**2]
+
+
+def _add_loadings(programme: Programme, gauges: Gauges, flows: np.ndarray) -> np.ndarray:
+    """A variable for each branch, no less than the apparent power at either end over its rating."""
+    ends = gauges.loading_ends
+    branch, side = np.nonzero((ends >= 0) & np.column_stack([np.full(len(ends), True), ends[:, 0] != ends[:, 1]]))
+    (p, q), ratings, start = flows[ends[branch, side]].T, gauges.ratings[branch], np.zeros(len(ends))
+    np.maximum.at(start, branch, np.hypot(programme.start[p], programme.start[q]) / ratings)
+    loading, excess = programme.variables(np.maximum(start, (1 + start) / 2), low=0.0), programme.expressions(len(p))
+    programme.add_terms(_beyond_loading, [excess], [p, q, loading[branch]], [ratings])
+    programme.require(excess, high=0.0)
+    return loading
+
+
+def _add_angle_differences(programme: Programme, gauges: Gauges, va: np.ndarray) -> np.ndarray:
+    first, second = va[gauges.angle_nodes].T
+    difference = programme.variables(programme.start[first] - programme.start[second])
+    definitions = programme.expressions(len(difference))
+    programme.add_linear(definitions, [first, second, difference], [[1.0], [-1.0], [-1.0]])
+    programme.require(definitions, 0.0, 0.0)
+    return difference

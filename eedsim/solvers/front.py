@@ -1,0 +1,149 @@
+"""The refine step: the Pareto front's ends, and evenly spaced points between them.
+
+Each point is one task for a worker. It is steered by one Sobol sample, and tuned until R, counted on a
+calibration sample as large as the validation's, lies just far enough above the target. Validation's own
+instances stay unseen.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from eedsim.execution.runner import OnDone, Runner, Scores
+from eedsim.formulation.quantities import UNRELIABILITY
+from eedsim.model.sampling import Purpose, SampleSet
+from eedsim.pareto import nondominated
+from eedsim.scenario.schema import Settings
+from eedsim.solvers.calibration import passing_reliability
+from eedsim.solvers.goal import Goal, Scalarisation, Solution
+from eedsim.solvers.solve import solve
+from eedsim.solvers.spacing import interior_scalarisations
+
+_REFINE_SAMPLES = 2048
+_VIOLATION_WEIGHT = 10.0  # in choosing where to start
+_DISTINCT_DIGITS = 8
+
+
+@dataclass
+class Refiner:
+    runner: Runner
+    settings: Settings
+    on_done: OnDone | None = None
+    _ends: list[Solution] = field(default_factory=list, init=False)
+
+    def ends(self) -> list[Solution]:
+        """The best dispatch in each objective, or the nearest to feasible if none is."""
+        if not self._ends:
+            even = self.runner.problem.even_dispatch
+            self._ends = self.solve(self._end_scalarisations, [even] * len(self._end_scalarisations), cold=True)
+        return self._ends
+
+    def front(self, found: np.ndarray, points: int) -> list[Solution]:
+        """So many points of the true front, given the dispatches that a search found, if any.
+
+        If no end is feasible, just the ends.
+        """
+        ends = self._improved_ends(found) if len(found) else self.ends()
+        if all(end.shortfall for end in ends):
+            return [ends[k] for k in np.flatnonzero(_distinct(ends))]
+        solutions = ends + self._interior(ends, found, points - len(ends))
+        kept = [solution for solution in solutions if not solution.shortfall]
+        return [kept[k] for k in np.flatnonzero(nondominated(_coarse(kept)))]
+
+    def solve(
+        self, scalarisations: Sequence[Scalarisation], starts: Sequence[np.ndarray], cold: bool = False
+    ) -> list[Solution]:
+        """The best dispatch for each scalarisation. What the ends have learnt of R goes with them."""
+        sound = [end for end in self._ends if not end.shortfall]
+        overlap = float(np.mean([end.overlap for end in sound])) if sound else 1.0
+        best = min((end.best_reliability for end in sound), default=1.0)
+        goals = [
+            Goal(scalarisation, start, self._sample, self._calibration, self._passing, cold, overlap, best)
+            for scalarisation, start in zip(scalarisations, starts, strict=True)
+        ]
+        return self.runner.map(solve, goals, self.on_done)
+
+    def _improved_ends(self, found: np.ndarray) -> list[Solution]:
+        """The search may know a better valley than the one in which an end was found."""
+        ends, scalarisations, scores = self.ends(), self._end_scalarisations, self.runner.score(found, self._sample)
+        again = self.solve(scalarisations, [_best_start(scalarisation, scores) for scalarisation in scalarisations])
+        return [scalarisation.best(pair) for scalarisation, *pair in zip(scalarisations, ends, again, strict=True)]
+
+    def _interior(self, ends: list[Solution], found: np.ndarray, count: int) -> list[Solution]:
+        if count < 1 or nondominated(_coarse(ends)).sum() < 2:
+            return []
+        corners = np.array([end.objectives for end in ends])
+        known = _front_of(self.runner.score(found, self._sample)) if len(found) else corners
+        scalarisations, mixes = interior_scalarisations(corners, known, count)
+        between = mixes @ np.array([end.dispatch for end in ends])
+        if not len(found):
+            return self.solve(scalarisations, list(between))
+        scores = self.runner.score(np.vstack([found, between]), self._sample)
+        return self.solve(scalarisations, [_best_start(scalarisation, scores) for scalarisation in scalarisations])
+
+    @cached_property
+    def _end_scalarisations(self) -> list[Scalarisation]:
+        """A change of 1% in an objective counts as large. The others weigh a little, to break ties."""
+        tie_break = 1e-3 if self.runner.problem.stochastic else 1e-4
+        is_risk = np.array([name == UNRELIABILITY for name in self.runner.problem.objectives])
+        weights = np.where(is_risk, 1.0, 100 / self._typical_objectives)
+        return [
+            Scalarisation(weights * ~is_risk * tie_break, risk_weight=1.0)
+            if is_risk[k]
+            else Scalarisation(weights * np.where(np.arange(len(weights)) == k, 1, tie_break))
+            for k in range(len(weights))
+        ]
+
+    @property
+    def _typical_objectives(self) -> np.ndarray:
+        """Those of the even dispatch. Its load flow need not converge, so losses may have to be guessed."""
+        problem = self.runner.problem
+        p_mw = problem.even_dispatch[problem.decisions.outputs.part, None]
+        of_curves = {name: abs(curves.value(p_mw)).sum() for name, curves in problem.fleet.curves.items()}
+        if set(problem.objectives) <= {*of_curves, UNRELIABILITY}:
+            typical = np.array([of_curves.get(name, 1.0) for name in problem.objectives])
+        else:
+            [measured] = self.runner.score(problem.even_dispatch[None], SampleSet()).objectives
+            guess = 0.01 * problem.generation_mw
+            typical = np.array(
+                [of_curves.get(n, abs(m) or guess) for n, m in zip(problem.objectives, measured, strict=True)]
+            )
+        return np.where(typical > 0, typical, 1.0)
+
+    @cached_property
+    def _passing(self) -> float:
+        target, validation = self.runner.problem.target, self.settings.validation
+        return passing_reliability(target, validation.samples, validation.confidence) if target else 0.0
+
+    @property
+    def _sample(self) -> SampleSet:
+        search = self.settings.search
+        size = search.refine_samples or min(_REFINE_SAMPLES, self.settings.validation.samples)
+        return SampleSet(search.seed, Purpose.REFINE, size * self.runner.problem.stochastic, "sobol")
+
+    @property
+    def _calibration(self) -> SampleSet:
+        return SampleSet(self.settings.search.seed, Purpose.CALIBRATE, self.settings.validation.samples)
+
+
+def _best_start(scalarisation: Scalarisation, scores: Scores) -> np.ndarray:
+    if scalarisation.risk_weight:
+        return scores.dispatches[(scores.violation - scores.reliability).argmin()]
+    return scores.dispatches[(scalarisation.of(scores.objectives) + _VIOLATION_WEIGHT * scores.violation).argmin()]
+
+
+def _front_of(scores: Scores) -> np.ndarray:
+    least = scores.objectives[scores.violation == scores.violation.min()]
+    return least[nondominated(least)]
+
+
+def _coarse(solutions: list[Solution]) -> np.ndarray:
+    """Their objectives, rounded so that two solves that found the same point count as one."""
+    objectives = np.array([solution.objectives for solution in solutions])
+    return np.round(objectives / np.maximum(abs(objectives).max(axis=0), 1e-12), _DISTINCT_DIGITS)
+
+
+def _distinct(solutions: list[Solution]) -> np.ndarray:
+    return np.isin(np.arange(len(solutions)), np.unique(_coarse(solutions), axis=0, return_index=True)[1])

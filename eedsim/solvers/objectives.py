@@ -1,0 +1,192 @@
+"""The objectives as expressions of a programme.
+
+Without uncertainty they are exact within one smooth piece. With it, each is its nominal curve, moved and
+tilted until its value and slope at the start are those of mean + k·sd on the sample.
+"""
+
+import casadi
+import numpy as np
+
+from eedsim.evaluation.sensitivity import Estimate
+from eedsim.formulation.problem import Problem
+from eedsim.model.curves import Curves
+from eedsim.solvers.balance import Balance, product
+from eedsim.solvers.pieces import Piece, steady_units
+from eedsim.solvers.programme import Programme
+
+_THIRDS = np.array([-1.09, 0.0, 1.09])  # the mean of each third of a standard normal
+_MEAN_ABSOLUTE = 0.8  # of a standard normal
+_FIRST_SPREAD = 0.01  # of a unit's range, before any instance has been solved
+_SHARPEST = 1e-3  # the least rounding of a valve point, in radians
+
+
+def add_objective(
+    programme: Programme,
+    problem: Problem,
+    name: str,
+    balance: Balance,
+    participation: np.ndarray,
+    piece: Piece,
+    estimate: Estimate | None,
+) -> int:
+    """The expression. `estimate` is that of the programme's start, if its instances are to be followed."""
+    [expression], tilt = programme.expressions(1), np.zeros(len(balance.outputs))
+    if curves := problem.fleet.curves.get(name):
+        hinge_slopes = _add_curves(programme, expression, problem, curves, balance, piece, estimate)
+        if estimate:
+            slopes = estimate.slopes(name)
+            tilt = (
+                slopes.by_output
+                - hinge_slopes
+                - programme.gradient(expression, programme.start)[balance.outputs] / balance.base_mw
+            )
+            add_bowl(programme, expression, balance.outputs, slopes.output_curvature * balance.base_mw**2)
+            add_bowl(programme, expression, participation, slopes.participation_curvature)
+            programme.add_linear(expression, participation, slopes.by_participation)
+            _add_saddle(programme, expression, balance.outputs, participation, slopes.mixed_curvature * balance.base_mw)
+    else:
+        {"loss": _add_loss, "security": _add_security}[name](programme, expression, problem, balance)
+        tilt = estimate.scatter_gradient(name) if estimate else tilt
+    if estimate:
+        programme.add_linear(expression, balance.outputs, tilt * balance.base_mw)
+        _add_constant(programme, expression, estimate.objective(name) - programme.value(expression, programme.start))
+    return int(expression)
+
+
+def _bowl(x: casadi.SX, centre: casadi.SX, curvature: casadi.SX) -> list[casadi.SX]:
+    return [curvature * (x - centre) ** 2 / 2]
+
+
+def add_bowl(programme: Programme, expressions: np.ndarray, variables: np.ndarray, curvature: np.ndarray) -> None:
+    """½·curvature·(x − start)²."""
+    expressions, variables, curvature = np.broadcast_arrays(expressions, variables, curvature)
+    some = (curvature != 0) & (programme.low[variables] < programme.high[variables])
+    programme.add_terms(
+        _bowl, [expressions[some]], [variables[some]], [programme.start[variables[some]], curvature[some]]
+    )
+
+
+def _saddle(
+    x: casadi.SX, y: casadi.SX, x_start: casadi.SX, y_start: casadi.SX, curvature: casadi.SX
+) -> list[casadi.SX]:
+    return [curvature * (x - x_start) * (y - y_start)]
+
+
+def _add_saddle(
+    programme: Programme, expression: np.ndarray, x: np.ndarray, y: np.ndarray, curvature: np.ndarray
+) -> None:
+    some = programme.low[y] < programme.high[y]
+    x, y = x[some], y[some]
+    programme.add_terms(_saddle, [expression], [x, y], [programme.start[x], programme.start[y], curvature[some]])
+
+
+def _add_constant(programme: Programme, expression: np.ndarray, value: float) -> None:
+    programme.add_linear(expression, programme.variables(1.0, 1.0, 1.0), value)
+
+
+def _polynomial(x: casadi.SX, *coefficients: casadi.SX) -> list[casadi.SX]:
+    return [sum(coefficient * x**power for power, coefficient in enumerate(coefficients))]
+
+
+def _exponential(x: casadi.SX, amplitude: casadi.SX, rate: casadi.SX) -> list[casadi.SX]:
+    return [amplitude * casadi.exp(rate * x)]
+
+
+def _add_curves(
+    programme: Programme,
+    expression: np.ndarray,
+    problem: Problem,
+    curves: Curves,
+    balance: Balance,
+    piece: Piece,
+    estimate: Estimate | None,
+) -> np.ndarray:
+    """Returns the mean slope of each unit's convex hinges, which no gradient by its output shows."""
+    p, base = balance.outputs, balance.base_mw
+    programme.add_terms(_polynomial, [expression], [p], [c * base**k for k, c in enumerate(curves.polynomial[..., 0])])
+    if len(curves.exponential):
+        amplitude, rate = curves.exponential[..., 0]
+        programme.add_terms(_exponential, [expression], [p], [amplitude, rate * base])
+    p_mw, steady = programme.start[p] * base, steady_units(problem)
+    if estimate:
+        deviations_mw = estimate.outputs_mw - p_mw[:, None]
+    else:
+        deviations_mw = np.outer(_FIRST_SPREAD * problem.decisions.outputs.scale * ~steady, _THIRDS)
+    inside_mw = np.where(steady, (piece.low_mw + piece.high_mw) / 2, p_mw)
+    if len(curves.valve):
+        _add_ripples(programme, expression, curves, balance, steady, inside_mw, deviations_mw)
+    changes, breaks_mw = curves.hinges[..., 0], curves.hinge_mw[..., 0]
+    passed = np.minimum(changes, 0) * (inside_mw > breaks_mw)  # within a piece, a concave hinge is a line or nothing
+    programme.add_linear(expression, p, passed.sum(axis=0) * base)
+    _add_constant(programme, expression, -float((passed * breaks_mw).sum()))
+    hinge, unit = np.nonzero(changes > 0)
+    changes, breaks_mw, spread_mw = changes[hinge, unit], breaks_mw[hinge, unit], deviations_mw.std(axis=1)[unit]
+    for some, offsets in ((steady[unit], np.zeros(1)), (~steady[unit], _THIRDS)):
+        at_mw = breaks_mw[some] + np.outer(offsets, spread_mw[some])
+        _add_hinges(programme, expression, p[unit[some]], at_mw / base, changes[some] * base / len(offsets))
+    beyond = (p_mw[unit, None] + deviations_mw[unit] > breaks_mw[:, None]).mean(axis=1)
+    return np.bincount(unit, changes * beyond, len(p))
+
+
+def _add_hinges(
+    programme: Programme, expression: np.ndarray, variables: np.ndarray, breaks: np.ndarray, changes: np.ndarray
+) -> None:
+    """Σ change·max(0, x − break) for positive changes, each by a variable that is no less than either."""
+    variables, breaks, changes = (array.ravel() for array in np.broadcast_arrays(variables, breaks, changes))
+    excess = programme.variables(np.maximum(programme.start[variables] - breaks, 0), low=0.0)
+    below = programme.expressions(len(excess))
+    programme.add_linear(below, [variables, excess], [[1.0], [-1.0]])
+    programme.require(below, high=breaks)
+    programme.add_linear(expression, excess, changes)
+
+
+def _ripple(x: casadi.SX, amplitude: casadi.SX, frequency: casadi.SX, origin: casadi.SX) -> list[casadi.SX]:
+    return [amplitude * casadi.sin(frequency * (origin - x))]
+
+
+def _rounded_ripple(
+    x: casadi.SX, amplitude: casadi.SX, frequency: casadi.SX, origin: casadi.SX, rounding: casadi.SX
+) -> list[casadi.SX]:
+    return [amplitude * casadi.sqrt(casadi.sin(frequency * (origin - x)) ** 2 + rounding**2)]
+
+
+def _add_ripples(
+    programme: Programme,
+    expression: np.ndarray,
+    curves: Curves,
+    balance: Balance,
+    steady: np.ndarray,
+    inside_mw: np.ndarray,
+    deviations_mw: np.ndarray,
+) -> None:
+    """Between two valve points the sine keeps its sign. A unit that scatters averages the points away."""
+    (amplitude, frequency), origin_mw = abs(curves.valve[..., 0]), curves.origin_mw[:, 0]
+    shape = np.array([frequency * balance.base_mw, origin_mw / balance.base_mw])
+    signed = amplitude * np.sign(np.sin(frequency * (origin_mw - inside_mw)))
+    programme.add_terms(_ripple, [expression], [balance.outputs[steady]], [signed[steady], *shape[:, steady]])
+    phases = frequency[~steady, None] * deviations_mw[~steady]
+    rounding = np.maximum(_MEAN_ABSOLUTE * phases.std(axis=1), _SHARPEST)
+    crest_to_trough = (abs(np.cos(phases)) - abs(np.sin(phases))).mean(axis=1)
+    scaled = amplitude[~steady] * crest_to_trough / (np.hypot(1, rounding) - rounding)
+    programme.add_terms(
+        _rounded_ripple, [expression], [balance.outputs[~steady]], [scaled, *shape[:, ~steady], rounding]
+    )
+
+
+def _add_loss(programme: Programme, expression: np.ndarray, problem: Problem, balance: Balance) -> None:
+    """All that is generated and not drawn."""
+    programme.add_linear(expression, balance.supplies, balance.base_mw)
+    _add_constant(programme, expression, -balance.demand_mw)
+    if problem.network:
+        conductance = problem.network[0].shunt.real * balance.base_mw
+        vm = balance.magnitudes[conductance != 0]
+        programme.add_terms(product, [expression], [vm, vm], [-conductance[conductance != 0]])
+
+
+def _add_security(programme: Programme, expression: np.ndarray, problem: Problem, balance: Balance) -> None:
+    """Σ |P| / rating, as |P| = 2·max(0, P) − P."""
+    assert problem.network
+    ends, ratings = problem.network[1].monitored_ends, problem.network[1].monitored_ratings
+    flows, weights = balance.flows[ends[ends >= 0], 0], 1 / ratings[ends >= 0]
+    programme.add_linear(expression, flows, -weights)
+    _add_hinges(programme, expression, flows, np.zeros(1), 2 * weights)

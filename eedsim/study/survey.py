@@ -1,0 +1,147 @@
+"""A closer look at the notable dispatches: their instances, buses and branches, and limits that nobody enforced."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from eedsim.evaluation.evaluator import Evaluator
+from eedsim.execution.runner import Runner
+from eedsim.formulation.constraints import TOLERANCE
+from eedsim.formulation.quantities import QUANTITIES
+from eedsim.grid.reference import PandapowerEngine
+from eedsim.grid.watch import Branch, all_branches
+from eedsim.model.sampling import PAGE, SampleSet
+from eedsim.scenario.load_flow import LoadFlow
+from eedsim.scenario.scenario import Scenario
+from eedsim.study.offer import Offer
+
+_INSTANCES_KEPT = 4 * PAGE
+_SWITCHES = {"branches": "true", "voltages": "true", "angles": "true", "reactive": '"switch"'}
+
+
+@dataclass(frozen=True)
+class Survey:
+    instances: pd.DataFrame
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Page:
+    dispatches: np.ndarray
+    sample: SampleSet
+    number: int
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    values: np.ndarray  # (dispatches, quantities and then the slack's output, instances); NaN where it diverged
+    loadings: np.ndarray  # (3, dispatches, rated branches): their sum, that of their squares, and the overloads
+
+
+def survey(scenario: Scenario, runner: Runner, sample: SampleSet, offer: Offer, rows: list[int]) -> Survey:
+    """On the first instances of the sample."""
+    kept, problem = replace(sample, size=min(sample.size, _INSTANCES_KEPT)), scenario.survey
+    pages = runner.beside(problem, "survey").map(
+        outcomes, [Page(offer.dispatches[rows], kept, page) for page in kept.pages]
+    )
+    none = np.empty((len(rows), len(problem.quantities) + 1, 0))
+    values = np.concatenate([none, *(page.values for page in pages)], axis=2)
+    dispatch, instance = np.nonzero(~np.isnan(values[:, 0]))
+    columns = {
+        str(quantity.column): values[dispatch, problem.quantities.index(name), instance]
+        for name, quantity in QUANTITIES.items()
+        if name in (*problem.fleet.curves, "loss")
+    }
+    numbers = {"dispatch": np.array(rows)[dispatch], "instance": instance}
+    instances = pd.DataFrame({**numbers, **columns, "slack_mw": values[dispatch, -1, instance]})
+    if (load_flow := scenario.load_flow) is None:
+        return Survey(instances, pd.DataFrame(), pd.DataFrame())
+    solved = np.bincount(dispatch, minlength=len(rows))
+    sums = sum((page.loadings for page in pages), np.zeros((3, len(rows), len(load_flow.stated.branches))))
+    engine, buses, branches = load_flow.reference(load_flow.watch), [], []
+    for k, row in enumerate(rows):
+        if engine.run(scenario.decisions.set_points(offer.dispatches[[row]])):
+            buses.append(_buses(load_flow, engine, row, offer.prices[row]))
+            branches.append(_branches(load_flow, engine, row, sums[:, k], solved[k]))
+    return Survey(instances, *(pd.concat(parts or [pd.DataFrame()], ignore_index=True) for parts in (buses, branches)))
+
+
+def outcomes(evaluator: Evaluator, page: Page) -> Outcomes:
+    problem, instances = evaluator.problem, evaluator.page(page.sample, page.number)
+    _, flows = problem.solve(page.dispatches, instances.disturbances)
+    values = np.concatenate([evaluator.quantities(flows, instances), flows.p_mw[:, [problem.fleet.slack]]], axis=1)
+    loadings = flows.watched[:, problem.constraints.kinds[len(problem.fleet) :] == "branches"]
+    sums = [part.sum(axis=2) for part in (loadings, loadings**2, loadings > 100 + TOLERANCE)]
+    return Outcomes(np.where(flows.converged[:, None], values, np.nan), np.array(sums))
+
+
+def unenforced(scenario: Scenario, dispatches: np.ndarray, featured: int) -> Iterator[str]:
+    """A note for each kind of limit that the network states and a dispatch breaks, but the scenario leaves off."""
+    if (problem := scenario.survey) is scenario.problem:
+        return
+    table, enforced = problem.constraints, set(scenario.problem.constraints.kinds)
+    evaluator = Evaluator(problem)
+    solved = [nominal for nominal, _ in evaluator.solve(dispatches, evaluator.nominal)]
+    values, excess = (np.vstack([read(nominal) for nominal in solved]) for read in (table.values, table.excess))
+    for kind in (kind for kind in _SWITCHES if kind not in enforced):
+        broken = abs(excess) * (table.kinds == kind)
+        if not (breaking := np.flatnonzero(broken.any(axis=1))).size:
+            continue
+        row = featured if featured in breaking else breaking[0]
+        worst, count = broken[row].argmax(), int(np.count_nonzero(broken[row]))
+        limit, side = values[row, worst] - excess[row, worst], "above" if excess[row, worst] > 0 else "below"
+        which = "This dispatch" if len(dispatches) == 1 else f"Row {row}"
+        more = f", and {count - 1:,} more of that kind" * (count > 1)
+        others = f" {len(breaking):,} of the {len(dispatches):,} rows break such limits." * (len(dispatches) > 1)
+        yield (
+            f"{which} breaks a limit that is not enforced{more}: {table.names[worst]} is {values[row, worst]:.5g} "
+            f"{table.symbols[worst]}, {side} {limit:.5g}.{others} "
+            f"To enforce them, set constraints.{kind} = {_SWITCHES[kind]}."
+        )
+
+
+def _buses(load_flow: LoadFlow, engine: PandapowerEngine, row: int, prices: np.ndarray) -> pd.DataFrame:
+    nodes = load_flow.topology.bus_nodes
+    buses = [bus for bus in engine.case.network.net.bus.index if bus in nodes]
+    state = engine.net.res_bus.loc[buses, ["vm_pu", "va_degree"]].to_dict("list")
+    return pd.DataFrame({"dispatch": row, "bus": buses, **state, "price": prices[[nodes[bus] for bus in buses]]})
+
+
+def _branches(load_flow: LoadFlow, engine: PandapowerEngine, row: int, sums: np.ndarray, solved: int) -> pd.DataFrame:
+    branches = all_branches(engine.case.network)
+    table = pd.DataFrame([{"dispatch": row, **_flow(engine, branch)} for branch in branches])
+    if table.empty:
+        return table
+    rated = table["rating_mva"].notna()
+    if solved:
+        mean, squares, overloads = sums / solved
+        sd = np.sqrt(np.maximum(squares - mean**2, 0) * solved / max(solved - 1, 1))
+    else:
+        mean = table["loading_percent"][rated].to_numpy()
+        sd, overloads = np.zeros(len(mean)), (mean > 100 + TOLERANCE).astype(float)
+    spread = {"loading_percent_mean": mean, "loading_percent_sd": sd, "overload_rate": overloads}
+    return table.join(pd.DataFrame(spread, index=table.index[rated]))
+
+
+def _flow(engine: PandapowerEngine, branch: Branch) -> dict[str, object]:
+    """A three-winding transformer has a row for each winding, with the same terminal at both ends."""
+    elements, rating = (
+        engine.case.network.net[branch.table],
+        branch.rating_mva if branch.rating_mva < np.inf else np.nan,
+    )
+    first, second = (engine.power_mva(branch, side) for side in branch.sides)
+    from_bus, to_bus = (int(elements.at[branch.index, f"{side}_bus"]) for side in branch.sides)
+    return {
+        "branch": branch.label,
+        "from_bus": from_bus,
+        "to_bus": to_bus,
+        "p_from_mw": first.real,
+        "q_from_mvar": first.imag,
+        "p_to_mw": second.real,
+        "q_to_mvar": second.imag,
+        "rating_mva": rating,
+        "loading_percent": 100 * max(abs(first), abs(second)) / rating,
+    }
