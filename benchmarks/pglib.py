@@ -117,7 +117,7 @@ def chance(names: list[str]) -> Iterator[tuple[list[str], bool]]:
             started = time.perf_counter()
             result = eedsim.run(scenario(name, uncertain(sd, free, reactive)), executor="inline")
             seconds, [row] = time.perf_counter() - started, result.front.itertuples()
-            again = recounted(name, result, 10_000 if reactive == "check" else 3000).reliability
+            again = recounted(name, result, 10_000 if reactive == "check" else 2000).reliability
             plain = row.cost_mean / PLAIN_MARGINS[name][free] - 1 if name in PLAIN_MARGINS else None
             costs = [
                 f"{row.cost_mean:,.0f}",

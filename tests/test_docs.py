@@ -15,6 +15,23 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 REFERENCE = ROOT / "docs/scenario.md"
 MARK = "<!-- The rest is generated from eedsim/scenario/schema.py by `python tests/test_docs.py`. -->\n"
+SIZES = {
+    "SCENARIO_BYTES": "Scenario file",
+    "NETWORK_BYTES": "Network file",
+    "TABLE_BYTES": "Table, or workbook once unpacked",
+    "BUSES": "Buses",
+    "BUS_NUMBER": "A bus's number",
+    "UNITS": "Units",
+    "COLUMNS": "Columns of a table",
+    "SHEET_CELLS": "Cells that a sheet spans",
+    "DISPATCHES": "Dispatches to evaluate",
+    "POPULATION": "Population, points",
+    "GENERATIONS": "Generations",
+    "SEARCH_SAMPLES": "`uncertainty.samples`, `refine_samples`",
+    "VALIDATION_SAMPLES": "`validation.samples`",
+    "HOURS": "Hours in a profile",
+    "STUDIES": "Studies in a batch",
+}
 
 
 def choices(annotation):
@@ -48,11 +65,16 @@ def test_the_scenario_reference_is_the_schemas():
     assert REFERENCE.read_text() == generated()
 
 
-def test_every_limit_is_stated():
-    text = REFERENCE.read_text()
-    for name, value in vars(sizes).items():
-        if name.startswith("MAX_"):
-            assert (f"{value // 10**6} MB" if name.endswith("BYTES") else f"{value:,}") in text, name
+def test_each_size_limit_stands_in_its_own_row():
+    stated = {
+        name: f"{value // 10**6} MB" if name.endswith("BYTES") else f"{value:,}"
+        for name, value in vars(sizes).items()
+        if name.startswith("MAX_")
+    }
+    table = REFERENCE.read_text().partition("| What | At most |\n|---|---|\n")[2].partition("\n\n")[0]
+    rows = dict(line.strip("| ").split(" | ") for line in table.splitlines())
+    assert rows == {what: stated.pop(f"MAX_{name}") for name, what in SIZES.items()}
+    assert not stated
 
 
 def test_every_public_name_is_documented():

@@ -47,3 +47,11 @@ def test_a_finished_night_is_kept_and_the_next_is_compared_with_it(stored):
     )
     assert (same.summary["ran"], same.summary["reused"]) == (0, 1)
     assert following.summary["previous"] == "2026-01-01"
+
+
+def test_evaluate_reproduces_a_stored_study_on_a_network(stored):
+    result = eedsim.open_result(stored / "ac-result")
+    again = eedsim.evaluate(stored / "ac-result", result.front, executor="inline")
+    pd.testing.assert_frame_equal(again.front[result.front.columns], result.front, rtol=1e-9)
+    pd.testing.assert_frame_equal(again.instances, result.instances, rtol=1e-9)
+    assert result.buses.empty

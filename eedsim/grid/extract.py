@@ -50,6 +50,9 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
     end_nodes, end_admittance = _ends(net)
     unit_nodes = _nodes(net, [unit.bus for unit in case.units])
     demand_nodes = _nodes(net, [*case.loads.bus, *case.sgens.bus])
+    compensated = _nodes(
+        net, [bus for kind in ("svc", "ssc") for bus in running(case.network, kind).query("controllable").bus]
+    )
     fixed_mva = _fixed_mva(net, case, controls)
     np.add.at(fixed_mva, demand_nodes, case.demands_mva)
     dependent_mva = buses[:, [PD]] * buses[:, [CID_P, CZD_P]] + 1j * buses[:, [QD]] * buses[:, [CID_Q, CZD_Q]]
@@ -62,7 +65,7 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
         shunt=(buses[:, GS] + 1j * buses[:, BS]) / base_mva,
         voltage=node_voltages(net),
         references=np.append(np.setdiff1d(internal["ref"], unit_nodes[slack]), unit_nodes[slack]),
-        holds_voltage=np.isin(np.arange(len(buses)), [*internal["ref"], *internal["pv"]]),
+        holds_voltage=np.isin(np.arange(len(buses)), [*internal["ref"], *internal["pv"], *compensated]),
         fixed=fixed_mva / base_mva + _facts_injections(net),
         demand_nodes=demand_nodes,
         demands=case.demands_mva / base_mva,
@@ -128,7 +131,7 @@ def _fixed_mva(net: "pandapowerNet", case: Case, controls: Controls) -> np.ndarr
 
 
 def _facts_injections(net: "pandapowerNet") -> np.ndarray:
-    """FACTS devices count as injecting what they do in the base case."""
+    """FACTS devices count as injecting what they do in the base case. Those that hold a voltage may add to that."""
     internal = net._ppc["internal"]
     voltage = internal["V"]
     return -voltage * np.sum([internal[f"Ybus_{kind}"] @ voltage for kind in FACTS], axis=0).conj()

@@ -5,102 +5,13 @@ import copy
 import numpy as np
 import pandapower as pp
 import pytest
+from nets import MODELLED, UNMODELLED, small_net, transformers, wards_storage_and_scaling
 from support import by_both_engines, watched_names
 
 import eedsim
+from benchmarks import pglib
 from eedsim.grid.engines import disagreement
-
-LINE = "149-AL1/24-ST1A 110.0"
-
-
-def small_net():
-    net = pp.create_empty_network(sn_mva=100)
-    for _ in range(4):
-        pp.create_bus(net, 110, min_vm_pu=0.9, max_vm_pu=1.1)
-    pp.create_ext_grid(net, 0, vm_pu=1.02, min_p_mw=-200, max_p_mw=200)
-    pp.create_gen(net, 2, p_mw=30, vm_pu=1.01, min_p_mw=0, max_p_mw=80, min_q_mvar=-5, max_q_mvar=5)
-    for a, b in [(0, 1), (1, 2), (2, 3), (3, 0)]:
-        pp.create_line(net, a, b, 20, LINE)
-    pp.create_load(net, 1, p_mw=40, q_mvar=12)
-    pp.create_load(net, 3, p_mw=25, q_mvar=8)
-    return net
-
-
-def switches(net):
-    bus = pp.create_bus(net, 110)
-    pp.create_switch(net, 2, bus, "b")
-    pp.create_gen(net, bus, p_mw=5, vm_pu=1.01, min_q_mvar=-1, max_q_mvar=1)
-    pp.create_load(net, bus, p_mw=7)
-    pp.create_switch(net, 3, 2, "l", closed=False)
-
-
-def resistive_switch(net):
-    bus = pp.create_bus(net, 110)
-    pp.create_switch(net, 1, bus, "b", z_ohm=2.0)
-    pp.create_load(net, bus, p_mw=20)
-
-
-def transformers(net):
-    mv, lv, other = (pp.create_bus(net, kv) for kv in (20, 10, 20))
-    pp.create_transformer3w(net, 1, mv, lv, "63/25/38 MVA 110/20/10 kV", tap_pos=2)
-    pp.create_transformer(net, 3, other, "25 MVA 110/20 kV", tap_pos=-3)
-    for bus in (mv, lv, other):
-        pp.create_load(net, bus, p_mw=8, q_mvar=2)
-
-
-def wards_storage_and_scaling(net):
-    pp.create_ward(net, 1, ps_mw=3, qs_mvar=1, pz_mw=2, qz_mvar=1)
-    pp.create_storage(net, 3, p_mw=4, max_e_mwh=10, scaling=0.5)
-    pp.create_sgen(net, 1, p_mw=9, q_mvar=1, scaling=0.7)
-    pp.create_sgen(net, 3, p_mw=6, q_mvar=2, scaling=0.5, controllable=True, min_p_mw=0, max_p_mw=10)
-    pp.create_shunt(net, 3, q_mvar=-4, p_mw=0.5)
-    pp.create_motor(net, 1, pn_mech_mw=2, cos_phi=0.9)
-    net.load["scaling"], net.gen["scaling"] = 1.2, 0.8
-
-
-def dead_parts(net):
-    pp.create_load(net, pp.create_bus(net, 110), p_mw=9)
-    pp.create_load(net, 1, p_mw=50, in_service=False)
-    pp.create_gen(net, 1, p_mw=50, in_service=False)
-    net.line.loc[0, "in_service"] = False
-
-
-def two_external_grids(net):
-    pp.create_ext_grid(net, 3, vm_pu=1.0, va_degree=-1)
-
-
-def generator_as_slack(net):
-    net.ext_grid["in_service"] = False
-    pp.create_gen(net, 0, p_mw=10, vm_pu=1.02, slack=True)
-    pp.create_gen(net, 0, p_mw=12, vm_pu=1.02)
-
-
-def voltage_dependent_loads(net):
-    net.load["const_z_p_percent"] = 40.0
-
-
-def extended_ward(net):
-    pp.create_xward(net, 1, 3, 1, 2, 1, r_ohm=1, x_ohm=20, vm_pu=1.0)
-
-
-def dc_line(net):
-    pp.create_dcline(net, 1, 3, p_mw=10, loss_percent=2, loss_mw=0.1, vm_from_pu=1.0, vm_to_pu=1.0)
-
-
-def two_grids_on_one_bus(net):
-    pp.create_ext_grid(net, 0, vm_pu=1.02)
-
-
-MODELLED = [
-    switches,
-    resistive_switch,
-    transformers,
-    wards_storage_and_scaling,
-    dead_parts,
-    two_external_grids,
-    generator_as_slack,
-]
-UNMODELLED = [voltage_dependent_loads, extended_ward, dc_line, two_grids_on_one_bus]
+from eedsim.report.single import report_html
 
 
 @pytest.mark.parametrize("feature", MODELLED + UNMODELLED)
@@ -158,3 +69,50 @@ def test_a_net_in_memory_is_left_unchanged_and_its_solver_options_yield_to_the_s
     assert result.summary["engine"] == "batch"
     assert any("enforce_q_lims" in note for note in result.summary["notes"])
     assert result.summary["demand_mw"] == pytest.approx(80)
+
+
+def test_pandapower_is_no_second_opinion_on_itself():
+    result = eedsim.evaluate({"system": {"network": small_net(), "engine": "pandapower"}})
+    assert result.summary["audit"] is None
+    assert "nothing has given a second opinion" in report_html(result)
+
+
+def test_a_net_of_one_bus_gets_its_load_flow():
+    net = pp.create_empty_network()
+    pp.create_ext_grid(net, pp.create_bus(net, 110))
+    pp.create_load(net, 0, p_mw=5)
+    result = eedsim.evaluate({"system": {"network": net}})
+    assert result.front["p_G1_mw"].item() == pytest.approx(5)
+    assert result.buses["bus"].tolist() == [0]
+
+
+@pytest.mark.parametrize("reactive", ["check", "switch"])
+@pytest.mark.parametrize("name", ["case24_ieee_rts", "case30_as", "case89_pegase"])
+def test_the_engines_agree_on_any_set_points(name, reactive):
+    loaded = pglib.scenario(name, pglib.uncertain(0.02, True, reactive))
+    problem, rng = loaded.problem, np.random.default_rng(0)
+    decisions = problem.decisions
+    dispatches = np.tile(problem.even_dispatch, (2, 1))
+    dispatches[:, decisions.voltages.part] = rng.uniform(1.02, 1.03, (2, len(decisions.voltages)))
+    dispatches[:, decisions.participation.part] *= rng.integers(3, size=(2, len(problem.fleet)))
+    disturbances = np.vstack([np.ones((len(problem.fleet), 2)), rng.uniform(0.95, 1.05, (problem.loads, 2))])
+    ours, theirs = by_both_engines(loaded, decisions.admissible(dispatches), disturbances)
+    assert ours[1].converged.all()
+    assert "angles" in problem.constraints.kinds
+    assert max(map(disagreement, ours, theirs)) < 1e-5
+
+
+def test_the_engines_agree_on_a_reactive_set_point_and_on_angles_across_a_phase_shift():
+    net = small_net()
+    wards_storage_and_scaling(net)
+    transformers(net)
+    net.sgen[["min_q_mvar", "max_q_mvar"]] = -9.0, 9.0
+    net.trafo["max_angle_degree"] = 170.0
+    settings = {"controls": {"voltages": True}, "constraints": {"voltages": True, "angles": True}}
+    loaded = eedsim.load_scenario({"system": {"network": net}, **settings})
+    assert loaded.decisions.names[3:] == ["vm_G1_pu", "vm_G2_pu", "q_G3_mvar"]
+    dispatches = np.array([[0, 20, 5, 1.03, 1.02, q_mvar] for q_mvar in (-8, 8)])
+    ours, theirs = by_both_engines(loaded, dispatches, np.full((3 + loaded.problem.loads + 1, 1), 1.1))
+    assert max(map(disagreement, ours, theirs)) < 1e-5
+    assert np.diff(ours[1].watched[:, watched_names(loaded.problem).index("bus 3 voltage"), 0]) > 0.003
+    assert ours[0].watched[0, -1, 0] == pytest.approx(151, abs=2)

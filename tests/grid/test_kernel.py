@@ -1,6 +1,8 @@
 """The kernel against pandapower, on standard networks."""
 
 import copy
+import subprocess
+import sys
 
 import numpy as np
 import pandapower as pp
@@ -133,3 +135,15 @@ def test_the_kernel_compiles_to_vector_instructions(ieee30):
     probe(ieee30.engine.circuit, voltage)
     assembly = probe.inspect_asm(probe.signatures[0])
     assert "mulpd" in assembly or ".2d" in assembly  # x86-64, ARM
+
+
+def test_a_change_in_any_file_of_a_kernel_makes_it_compile_again(tmp_path):
+    def result(loss):
+        helper = f"from eedsim.grid.kernel.lanes import compiled\n@compiled\ndef loss():\n    return {loss}\n"
+        (tmp_path / "metering.py").write_text(helper)
+        script = "from sweep import sweep; print(sweep(), len(sweep.stats.cache_hits))"
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True).split()
+
+    imports = "from metering import loss\nfrom eedsim.grid.kernel.lanes import entry_point\n"
+    (tmp_path / "sweep.py").write_text(imports + "@entry_point\ndef sweep():\n    return loss()\n")
+    assert [result(1), result(1), result(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]

@@ -4,12 +4,19 @@ from dataclasses import fields
 from typing import get_args
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import scenario
 
 import eedsim
+from benchmarks import pglib
+from eedsim.execution.executor import InlineExecutor
+from eedsim.execution.runner import Runner
+from eedsim.model.sampling import SampleSet
 from eedsim.scenario.coherence import METHOD_KEYS
 from eedsim.scenario.schema import Search
+from eedsim.scenario.shipped import FOLDER
+from eedsim.search.landscape import Landscape
 from eedsim.search.methods import options_for
 
 METHODS = [method for method in get_args(Search.model_fields["method"].annotation) if method != "local"]
@@ -102,6 +109,8 @@ def test_the_keys_that_a_method_accepts_are_those_that_it_reads(method):
         ({"search.method": "pso"}, r'search.method: "pso" minimises one objective, and there are 2'),
         ({"search.method": "mopso", "search.crossover": 0.5}, r'search.crossover: "mopso" does not use it.*"nsga2"'),
         ({"search.method": "weighted-sum", "search.points": 500, "search.population": 500}, r"over 10,000 in all"),
+        ({"search.method": "local", "search.population": 9}, r'search.population: "local" does not use it'),
+        ({"search.method": "local", "search.refine": False}, r"search.refine: .* the refine step alone"),
         ({"search.refine": False, "search.points": 9}, r"search.points: .* without search.refine"),
         ({"search.method": "tr-pso", "search.reference_points": [[600]]}, r"point 1 .* each of: cost, emission"),
     ],
@@ -109,3 +118,49 @@ def test_the_keys_that_a_method_accepts_are_those_that_it_reads(method):
 def test_settings_that_do_not_suit_the_method_are_refused_on_loading(overrides, message):
     with pytest.raises(eedsim.InputError, match=message):
         scenario("ieee30-d1", overrides)
+
+
+@pytest.fixture(scope="module")
+def forty_units():
+    """The least cost of a smooth fleet, and how far above it the best of 20,000 random draws lies."""
+    units = pd.read_csv(FOLDER / "valve40/units.csv").filter(regex="^(?!valve)")
+    changes = {"system.units": units, "objectives.minimize": ["cost"]}
+    loaded = scenario("valve40", {**changes, "search.method": "local"})
+    optimum = eedsim.run(loaded).compromise["cost"]
+    landscape = Landscape(
+        Runner(loaded.problem, InlineExecutor()), SampleSet(), np.random.default_rng(0), np.empty((0, 40))
+    )
+    return units, optimum, landscape.evaluate(landscape.first_generation(20_000)).objectives.min() - optimum
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_method_does_far_better_than_random_draws(forty_units, method):
+    units, optimum, by_chance = forty_units
+    own = {"nsga": {"search.generations": 100}, "tr-pso": {"search.trust_steps": 0}}.get(method, {})
+    settings = {"system.units": units, **own}
+    assert plain("valve40", method, settings).front["cost"].min() - optimum < 0.6 * by_chance
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_method_moves_every_control(method):
+    settings = {"search.method": method, "search.refine": False, "search.population": 10, "search.generations": 5}
+    overrides = {
+        **pglib.uncertain(0.02, True, "switch"),
+        "reliability.target": 0.5,
+        "validation.samples": 500,
+        **settings,
+    }
+    result = eedsim.run(pglib.scenario("case5_pjm", overrides), executor="inline")
+    best = result.front.iloc[0]
+    assert result.summary["audit"]["passed"]
+    assert best["found_by"] == method
+    assert best.filter(like="participation_").sum() == pytest.approx(1)
+    assert best["participation_G1"] != pytest.approx(result.summary["units"][0]["share"])
+    assert best["vm_G1_pu"] == best["vm_G2_pu"] != 1
+
+
+def test_the_local_method_needs_no_population():
+    result = eedsim.run(scenario("ieee30-d1", {"search.method": "local", "search.points": 5}))
+    assert result.history.empty
+    assert result.front["found_by"].tolist() == ["ipopt"] * 5
+    assert result.front[["cost", "emission"]].min().tolist() == pytest.approx(D1_ENDS, rel=1e-6)

@@ -4,6 +4,7 @@ import pytest
 from support import scenario
 
 import eedsim
+from benchmarks import pglib
 from eedsim.execution.launch import open_executor
 from eedsim.study.api import conduct
 
@@ -32,3 +33,11 @@ def test_a_short_s3_run_completes_on_ray_as_it_does_inline(on_ray, method):
     assert result.summary["executor"]["name"] == "ray"
     assert result.summary["audit"]["passed"]
     assert result.history["feasible"].iloc[-1] > 0
+
+
+def test_a_chance_constrained_power_flow_gives_the_same_on_ray_as_inline(on_ray):
+    overrides = {**pglib.uncertain(0.02, True, "switch"), "objectives.minimize": ["cost", "loss"], "search.points": 3}
+    study = pglib.scenario("case39_epri", {**overrides, "validation.samples": 2000})
+    result, inline = on_ray(study), eedsim.run(study, executor="inline")
+    assert result.front["feasible"].sum() == 3
+    assert all(getattr(result, name).equals(getattr(inline, name)) for name in ("front", "limits", "buses", "branches"))

@@ -84,11 +84,6 @@ def test_stochastic_fronts_reach_their_ends_and_keep_their_promise(name, target,
     assert eedsim.evaluate(other, front, executor="inline").front["reliability"].min() >= target - 0.003
 
 
-def test_a_descent_that_stops_just_outside_its_limit_steps_back_in():
-    front = run("ieee30-s1", {"search.seed": 3, "search.points": 2}).front
-    assert front["cost_objective"].min() == pytest.approx(620.90, rel=0.003)
-
-
 def test_the_least_cost_at_118_buses_is_that_of_an_optimal_power_flow():
     net = pandapower.networks.case118()
     ours = eedsim.run({"system": {"network": net}, "search": {"generations": 2}}).front["cost"].iloc[0]

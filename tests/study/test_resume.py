@@ -162,3 +162,15 @@ def test_two_runs_never_share_a_folder(study, tmp_path):
 
     with pytest.raises(FolderBusy, match="another run is writing here"):
         run(study, tmp_path, progress=start_another)
+
+
+def test_a_study_counts_as_resumed_only_if_a_stored_answer_was_used(study, whole, tmp_path):
+    interrupt(study, tmp_path, at="audit")
+    for path in (tmp_path / "checkpoint").glob("*.gz"):
+        stored = json.loads(gzip.decompress(path.read_bytes()))
+        stored["answers"] = {f"other {key}": answer for key, answer in stored["answers"].items()}
+        path.write_bytes(gzip.compress(json.dumps(stored).encode()))
+    assert stored["answers"]
+    result = run(study, tmp_path, resume=True)
+    assert not result.summary["resumed"]
+    assert_frame_equal(result.front, whole.front, check_exact=True)
