@@ -66,7 +66,7 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
         voltage=node_voltages(net),
         references=np.append(np.setdiff1d(internal["ref"], unit_nodes[slack]), unit_nodes[slack]),
         holds_voltage=np.isin(np.arange(len(buses)), [*internal["ref"], *internal["pv"], *compensated]),
-        fixed=fixed_mva / base_mva + _facts_injections(net),
+        fixed=fixed_mva / base_mva + _facts_injections(net, end_nodes, end_admittance),
         demand_nodes=demand_nodes,
         demands=case.demands_mva / base_mva,
         voltage_dependence=dependent_mva / base_mva,
@@ -100,6 +100,7 @@ def _nodes(net: "pandapowerNet", buses: Iterable[int]) -> np.ndarray:
 
 
 def _ends(net: "pandapowerNet") -> tuple[np.ndarray, np.ndarray]:
+    """Those of pandapower's branches, and then of series capacitors at a fixed firing angle."""
     internal = net._ppc["internal"]
     nodes = internal["branch"][:, [F_BUS, T_BUS]].real.astype(int)
     nodes = np.stack([nodes, nodes[:, ::-1]], axis=1)  # (branches, end, own or far)
@@ -108,7 +109,11 @@ def _ends(net: "pandapowerNet") -> tuple[np.ndarray, np.ndarray]:
         entries = internal[name].tocoo()
         is_far = entries.col != nodes[entries.row, end, 0]
         np.add.at(admittance, (entries.row, end, is_far.astype(int)), entries.data)
-    return nodes.reshape(-1, 2), admittance.reshape(-1, 2)
+    capacitors = net.tcsc.query("in_service and not controllable")
+    pairs = np.unique(np.sort([_nodes(net, capacitors.from_bus), _nodes(net, capacitors.to_bus)], axis=0).T, axis=0)
+    ends = np.stack([pairs, pairs[:, ::-1]], axis=1).reshape(-1, 2)
+    mutual = np.array([internal["Ybus_tcsc"][near, far] for near, far in ends], dtype=complex)
+    return np.vstack([nodes.reshape(-1, 2), ends]), np.vstack([admittance.reshape(-1, 2), np.outer(mutual, [-1, 1])])
 
 
 def _fixed_mva(net: "pandapowerNet", case: Case, controls: Controls) -> np.ndarray:
@@ -130,11 +135,14 @@ def _fixed_mva(net: "pandapowerNet", case: Case, controls: Controls) -> np.ndarr
     return fixed
 
 
-def _facts_injections(net: "pandapowerNet") -> np.ndarray:
-    """FACTS devices count as injecting what they do in the base case. Those that hold a voltage may add to that."""
+def _facts_injections(net: "pandapowerNet", end_nodes: np.ndarray, end_admittance: np.ndarray) -> np.ndarray:
+    """FACTS devices that are no branch inject what they do in the base case, and more if they hold a voltage."""
     internal = net._ppc["internal"]
-    voltage = internal["V"]
-    return -voltage * np.sum([internal[f"Ybus_{kind}"] @ voltage for kind in FACTS], axis=0).conj()
+    voltage, capacitors = internal["V"], slice(2 * len(internal["branch"]), None)
+    current = np.sum([internal[f"Ybus_{kind}"] @ voltage for kind in FACTS], axis=0)
+    through_branches = (end_admittance[capacitors] * voltage[end_nodes[capacitors]]).sum(axis=1)
+    np.subtract.at(current, end_nodes[capacitors, 0], through_branches)
+    return -voltage * current.conj()
 
 
 def _end_numbers(net: "pandapowerNet", branches: tuple[Branch, ...]) -> np.ndarray:

@@ -31,6 +31,15 @@ class Balance:
     nodes: np.ndarray  # expressions: the active power balance of each node
     flows: np.ndarray  # (ends or none, P or Q); −1 for a branch that nobody watches
 
+    def values(self, problem: Problem, x: np.ndarray) -> np.ndarray:
+        """Of the constraint table's rows. A loading's variable is only a bound on it, so that comes from the flows."""
+        values = x[self.measured] * self.per_unit
+        if problem.network:
+            ends, ratings = problem.network[1].loading_ends, problem.network[1].ratings
+            apparent = np.linalg.norm(x[self.flows[ends]], axis=2) * (ends >= 0)
+            values[problem.constraints.kinds == "branches"] = 100 * apparent.max(axis=1) / ratings
+        return values
+
 
 def add_balance(
     programme: Programme, problem: Problem, dispatch: np.ndarray, voltage: np.ndarray | None, bus_types: BusTypes

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from eedsim.evaluation.chunks import counted_reliability
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.evaluation.sensitivity import Estimate
 from eedsim.evaluation.statistics import UNSOLVED
@@ -14,10 +15,14 @@ from eedsim.solvers.margins import Margins, measure_margins
 
 class Point:
     def __init__(self, evaluator: Evaluator, goal: Goal, dispatch: np.ndarray, sampled: bool = True) -> None:
-        self._problem, self._scalarisation = evaluator.problem, goal.scalarisation
+        self._evaluator, self._problem, self._scalarisation = evaluator, evaluator.problem, goal.scalarisation
         self.estimate = Estimate(evaluator, dispatch, goal.sample if sampled else SampleSet())
         self.dispatch = self.estimate.dispatch
         self.counted: float | None = None  # R on the calibration sample, if anyone has asked
+
+    def count(self, sample: SampleSet) -> None:
+        self.counted = counted_reliability(self._evaluator, self.dispatch, sample)
+        self.estimate.load_flows += sample.size
 
     @property
     def load_flows(self) -> int:

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from eedsim.solvers.calibration import required_reliability
-from eedsim.solvers.goal import Goal
+from eedsim.solvers.goal import CONVERGED, UNRELIABLE, Goal
+from eedsim.solvers.opf import Optimum
+from eedsim.solvers.point import Point
 
 _NEGLIGIBLE_GAIN = 2e-3  # of the scalarisation: for an end, 0.002% of its objective
-_PLAINLY = 4.0  # standard errors
 _MOST_SPARE = 0.2  # of the hazard
 _LEAST_SPARE_INSTANCES = 4
+_PLAINLY = 4.0  # standard errors
 _OVERLAP_RANGE = (0.02, 5.0)
+_AGREED_HAZARD = 0.1  # between the hazard that the programme foresaw and the one measured, relative
+_LEAST_HAZARD = 1e-3  # for that to be relative to
+_ROUNDING = 1e-3  # relative: a hazard so near the budget rests on it
 
 
 @dataclass
@@ -20,7 +25,7 @@ class Tuning:
     overlap: float  # −ln R over the groups' summed hazard
     best_reliability: float
     price_of_risk: float = 0.1  # what the scalarisation would fall by with twice the hazard; a guess at first
-    patience: float = 1.0  # multiplies the hazard that may go unspent
+    patience: float = 1.0  # widens every tolerance
 
     @property
     def required(self) -> float:
@@ -31,21 +36,39 @@ class Tuning:
         """In the middle of what is acceptable; None without a target."""
         return self._allowed * (1 - self._spare / 2) / self.overlap if self.goal.passing else None
 
-    def accepts(self, reliability: float) -> bool:
+    def review(self, optimum: Optimum, point: Point, minimises_risk: bool) -> str | None:
+        """Learn from an optimum that was found with the present budget. Returns a status if R needs no more tuning."""
+        budget, hazard, self.price_of_risk = self.budget, point.margins.hazard, optimum.price_of_risk
+        surprise = (hazard - optimum.hazard) / max(optimum.hazard, budget or _LEAST_HAZARD)
+        if minimises_risk or self.price_of_risk > _NEGLIGIBLE_GAIN:  # or else the programme's hazard is only a bound
+            surprise = abs(surprise)
+        if surprise > _AGREED_HAZARD * self.patience:
+            return None
+        self.count(point)
+        if 0 < point.reliability < 1 and hazard:
+            self.overlap = float(np.clip(-np.log(point.reliability) / hazard, *_OVERLAP_RANGE))
+        if budget is None:
+            return CONVERGED
+        if optimum.hazard < budget * (1 + _ROUNDING):
+            return CONVERGED if self._accepts(point.reliability) else None
+        if point.reliability >= self.required:
+            return None  # the budget was too cautious
+        self.best_reliability = point.reliability  # it was overspent, so there is no safer dispatch
+        return UNRELIABLE if point.reliability < self.goal.passing else None
+
+    def count(self, point: Point) -> None:
+        """R on the calibration sample. The steering sample's own will do where that leaves no doubt."""
+        if self.goal.passing and point.counted is None:
+            error = np.sqrt(self.required * (1 - self.required) / self.goal.sample.size)
+            if point.reliability > self.required + _PLAINLY * error:
+                point.counted = point.reliability
+            else:
+                point.count(self.goal.calibration)
+
+    def _accepts(self, reliability: float) -> bool:
         """Whether R is enough, and so little more that spending the rest would gain next to nothing."""
         unspent = 1 + np.log(max(reliability, 1e-9)) / self._allowed
         return reliability >= self.required and (unspent <= self._spare or self.price_of_risk < _NEGLIGIBLE_GAIN)
-
-    def is_ample(self, reliability: float) -> bool:
-        """Whether R on the steering sample is plainly more than is required."""
-        error = np.sqrt(self.required * (1 - self.required) / self.goal.sample.size)
-        return bool(reliability > self.required + _PLAINLY * error)
-
-    def learn(self, reliability: float, hazard: float, trusted: bool) -> None:
-        """Margins that came as a surprise may teach caution, but no boldness."""
-        if 0 < reliability < 1 and hazard:
-            overlap = float(np.clip(-np.log(reliability) / hazard, *_OVERLAP_RANGE))
-            self.overlap = overlap if trusted else max(overlap, self.overlap)
 
     @property
     def _allowed(self) -> float:

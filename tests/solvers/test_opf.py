@@ -160,10 +160,20 @@ def test_a_rating_binds_exactly_whatever_else_the_net_holds(feature):
     assert tight.branches.set_index("branch")["loading_percent"][worst["branch"]] == pytest.approx(100, abs=0.01)
 
 
-def test_where_the_programme_lacks_a_device_the_load_flows_correct_it():
+@pytest.mark.parametrize(
+    "add_device",
+    [
+        lambda net: pp.create_svc(
+            net, 1, 10, -100, 1.0, 165, controllable=False
+        ),  # the load flows must correct this one
+        lambda net: pp.create_tcsc(net, 0, 1, 10, -100, 0, 100, controllable=False),
+        lambda net: pp.create_tcsc(net, 0, 1, 10, -100, -10, 100),
+        lambda net: pp.create_ssc(net, 1, 0, 5, 1.0),
+    ],
+)
+def test_a_rating_binds_exactly_beside_a_facts_device(add_device):
     net = small_net()
-    pp.create_tcsc(net, 0, 1, 1, -10, 0, 150, controllable=False)
-    net.line["length_km"] = 2.0
+    add_device(net)
     net.line["rating_mva"] = [500, 500, 500, 20.0]
     result = eedsim.run({"system": {"network": priced(net)}, "constraints": {"branches": True}, **LOCAL})
     assert result.summary["status"] == "complete"

@@ -1,0 +1,34 @@
+"""All that one optimal power flow is built from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eedsim.evaluation.sensitivity import Estimate
+from eedsim.solvers.bus_types import BusTypes
+from eedsim.solvers.corrections import Corrections
+from eedsim.solvers.goal import Scalarisation
+from eedsim.solvers.margins import Margins
+from eedsim.solvers.pieces import Piece
+
+
+@dataclass(frozen=True)
+class Risk:
+    margins: Margins
+    overlap: float  # −ln R over the groups' summed hazard
+    budget: float | None  # the most that the hazard may be
+
+
+@dataclass(frozen=True)
+class Request:
+    scalarisation: Scalarisation
+    piece: Piece
+    start: np.ndarray  # (decisions,)
+    voltage: np.ndarray | None  # of the start's load flow. Without it, the start is flat
+    bus_types: BusTypes
+    corrections: Corrections
+    warm: bool  # whether to stay near the start
+    estimate: Estimate | None = None  # the start's instances
+    risk: Risk | None = None
+    damping: float = 0.0  # the price of moving a decision across its whole range
+    elastic: bool = False  # minimise the violation of the limits
