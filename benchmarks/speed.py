@@ -11,7 +11,7 @@ import platform
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import actors, load_flows, memory, searches
+from benchmarks import actors, fleets, load_flows, memory, searches
 from benchmarks.timing import HEADING, Figure
 
 PARTS = {
@@ -19,6 +19,7 @@ PARTS = {
     "overhead": load_flows.evaluation_overhead,
     "search": searches.against_other_searches,
     "growth": load_flows.growth,
+    "fleets": fleets.growth,
     "actors": actors.two_actors,
     "memory": memory.large_study,
 }

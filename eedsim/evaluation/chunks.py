@@ -4,7 +4,7 @@ A chunk reports its moments page by page, and they are pooled in the pages' orde
 statistics are the same to the last bit, however the work was cut.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,13 +77,14 @@ def tally(evaluator: Evaluator, chunk: Chunk) -> Tally:
     )
 
 
-def counted_reliability(evaluator: Evaluator, dispatch: np.ndarray, sample: SampleSet) -> float:
-    """R alone, for one dispatch and in this process."""
-    problem, successes = evaluator.problem, 0
+def counted_reliability(evaluator: Evaluator, dispatch: np.ndarray, sample: SampleSet) -> Iterator[tuple[float, int]]:
+    """R so far and the instances behind it, page by page: for one dispatch, and in this process."""
+    problem, successes, instances = evaluator.problem, 0, 0
     for page in sample.pages:
         nominal, flows = problem.solve(dispatch[None], evaluator.page(sample, page).disturbances)
         successes += int((flows.converged & ~problem.constraints.broken(nominal, flows).any(axis=1)).sum())
-    return successes / sample.size
+        instances += flows.converged.size
+        yield successes / instances, instances
 
 
 def pool(tallies: Sequence[Sequence[Tally]], sample: SampleSet) -> Statistics:

@@ -39,6 +39,10 @@ class Case:
         wards = sum(running(self.network, table)[["ps_mw", "pz_mw"]].to_numpy().sum() for table in ("ward", "xward"))
         return float(wards + total_mw(running(self.network, "storage")) - total_mw(others))
 
+    @property
+    def notes(self) -> list[str]:
+        return list(self.network.notes)
+
     def _claimed(self, table: str) -> list[int]:
         return [unit.index for unit in self.units if unit.table == table]
 

@@ -125,6 +125,9 @@ class Controls(Section):
     participation: bool = Field(
         default=False, description='Participation factors. `reliability.balancing` is then `"shared"` by default.'
     )
+    external_grids: bool = Field(
+        default=False, description="The outputs of further external grids, whose angles are then free."
+    )
 
 
 class Objectives(Section):

@@ -1,5 +1,6 @@
 """A dispatch as the load flows judge it."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -20,9 +21,13 @@ class Point:
         self.dispatch = self.estimate.dispatch
         self.counted: float | None = None  # R on the calibration sample, if anyone has asked
 
-    def count(self, sample: SampleSet) -> None:
-        self.counted = counted_reliability(self._evaluator, self.dispatch, sample)
-        self.estimate.load_flows += sample.size
+    def count(self, sample: SampleSet, suffices: Callable[[float, int], bool]) -> None:
+        """It ends early if R and the number of instances so far suffice."""
+        for reliability, instances in counted_reliability(self._evaluator, self.dispatch, sample):
+            if suffices(reliability, instances) or instances == sample.size:
+                self.counted = reliability
+                self.estimate.load_flows += instances
+                return
 
     @property
     def load_flows(self) -> int:

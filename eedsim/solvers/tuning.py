@@ -57,13 +57,17 @@ class Tuning:
         return UNRELIABLE if point.reliability < self.goal.passing else None
 
     def count(self, point: Point) -> None:
-        """R on the calibration sample. The steering sample's own will do where that leaves no doubt."""
+        """R on the calibration sample. A part of it, or the steering sample, will do where that leaves no doubt."""
         if self.goal.passing and point.counted is None:
-            error = np.sqrt(self.required * (1 - self.required) / self.goal.sample.size)
-            if point.reliability > self.required + _PLAINLY * error:
+            required = self.required
+
+            def is_ample(reliability: float, instances: int) -> bool:
+                return reliability > required + _PLAINLY * (required * (1 - required) / instances) ** 0.5
+
+            if is_ample(point.reliability, self.goal.sample.size):
                 point.counted = point.reliability
             else:
-                point.count(self.goal.calibration)
+                point.count(self.goal.calibration, is_ample)
 
     def _accepts(self, reliability: float) -> bool:
         """Whether R is enough, and so little more that spending the rest would gain next to nothing."""

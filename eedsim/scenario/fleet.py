@@ -1,0 +1,111 @@
+"""From a unit table and its network to a Fleet: who is the slack, who balances, and whether they can."""
+
+import numpy as np
+
+from eedsim.errors import Faults
+from eedsim.files.tables import UnitTable
+from eedsim.grid.case import Case, is_reference
+from eedsim.model.fleet import Fleet
+from eedsim.scenario import units
+from eedsim.scenario.schema import Settings
+
+
+def build_fleet(settings: Settings, table: UnitTable, case: Case | None, label: str, faults: Faults) -> Fleet:
+    system = settings.system
+    cost = units.cost_curves(table, case.units if case else (), system.coefficient_base_mw)
+    emission = units.emission_curves(table, system.coefficient_base_mw)
+    curves = {"cost": cost, "emission": emission} if emission else {"cost": cost}
+    for each in curves.values():
+        units.check_curves(table, each, faults)
+    slack, free = _roles(settings, table, case, label, faults)
+    return Fleet(
+        names=table.names,
+        p_min_mw=units.column(table, "p_min_mw"),
+        p_max_mw=units.column(table, "p_max_mw"),
+        ranges=units.operating_ranges(table, system, label, faults),
+        curves=curves,
+        slack=slack,
+        free=free,
+        participation=_participation(settings, table, case, slack, label, faults),
+    )
+
+
+def _roles(
+    settings: Settings, table: UnitTable, case: Case | None, label: str, faults: Faults
+) -> tuple[int, np.ndarray]:
+    """The slack unit, and the units whose output a dispatch sets."""
+    system, place = settings.system, f"{label}, system.slack"
+    references = [k for k, unit in enumerate(case.units) if is_reference(case.network, unit)] if case else []
+    named = units.unit_index(table, system.slack, place, faults) if system.slack else None
+    slack = next(unit for unit in (named, *references, 0) if unit is not None)
+    free = np.arange(len(table.names)) != slack
+    if case and system.loss_model == "ac":
+        free[references] = False
+        if not references:
+            bus = next(g.bus for g in case.network.generators if is_reference(case.network, g))
+            faults.append(f"{table.label}: no unit stands for the slack generator. Add a row for bus {bus}.")
+        elif slack not in references:
+            faults.append(
+                f"{place}: in a load flow, the reference bus balances ({table.names[references[0]]}). Remove the key."
+            )
+    return slack, free
+
+
+def _participation(
+    settings: Settings, table: UnitTable, case: Case | None, slack: int, label: str, faults: Faults
+) -> np.ndarray:
+    slack_only = (np.arange(len(table.names)) == slack).astype(float)
+    if settings.reliability.balancing == "slack":
+        return slack_only
+    place = f"{label}, reliability.balancing"
+    given = units.column(table, "participation")
+    p_min, p_max = units.column(table, "p_min_mw", 0), units.column(table, "p_max_mw", 0)
+    # A unit without any range would break its limits in every instance.
+    weights = np.maximum(p_max, 0) * (p_min < p_max) if np.isnan(given).all() else np.nan_to_num(given)
+    if case and settings.system.loss_model == "ac":
+        if _reference_count(case) > 1:
+            faults.append(
+                f'{place}: "shared" needs a network with one slack. Use "slack", or turn the others into generators.'
+            )
+        static = np.array([unit.table == "sgen" for unit in case.units])
+        faults.extend(
+            f"{table.places[unit]}: pandapower cannot balance with a static generator. Set its participation to 0."
+            for unit in np.flatnonzero(static & (given > 0))
+        )
+        weights[static] = 0
+    if not weights.any():
+        faults.append(f'{place}: "shared" needs a unit with a participation above 0 in {table.label}.')
+        return slack_only
+    return weights / weights.sum()
+
+
+def _reference_count(case: Case) -> int:
+    return sum(is_reference(case.network, generator) for generator in case.network.generators)
+
+
+def shortages(settings: Settings, fleet: Fleet, case: Case | None, demand_mw: float, label: str) -> list[str]:
+    if case and _reference_count(case) > np.count_nonzero(~fleet.free):
+        return []  # an external grid that is no unit makes up any difference
+    floor, ceiling = fleet.ranges.floor_mw.sum(), fleet.ranges.ceiling_mw.sum()
+    place = f"{label}, system.demand_mw" if settings.system.demand_mw else label
+    if demand_mw > ceiling + 1e-9:
+        return [
+            f"{place}: the demand of {demand_mw:g} MW is above the units' capacity of {ceiling:g} MW. "
+            "Lower the demand, or raise p_max_mw or the ramps."
+        ]
+    # Losses may absorb a surplus, but hardly a fifth of the demand.
+    if demand_mw * (1 if settings.system.loss_model == "none" else 1.2) < floor - 1e-9:
+        return [
+            f"{place}: the demand of {demand_mw:g} MW is below the units' least output of {floor:g} MW. "
+            "Raise the demand, lower p_min_mw, or take units out."
+        ]
+    return []
+
+
+def missing_costs(settings: Settings, table: UnitTable, case: Case | None) -> list[str]:
+    lacking = np.flatnonzero(units.unpriced(table, case.units if case else ()))
+    if len(lacking) == 0 or "cost" not in (settings.objectives.minimize or ["cost"]):
+        return []
+    others = f", and neither have {len(lacking) - 1} more units" if len(lacking) > 1 else ""
+    remedy = "Fill in" if settings.system.units else "Write a unit table with `eedsim init --network`, and fill in"
+    return [f"{table.places[lacking[0]]}: it has no cost{others}. {remedy} cost_const, cost_linear and cost_quadratic."]
