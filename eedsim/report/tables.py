@@ -131,7 +131,7 @@ def _limit_cells(result: Record, group: pd.DataFrame, priced: bool) -> Iterator[
     yield f"{first['limit']}, {'lower' if first['side'] == 'below' else 'upper'} limit"
     yield _effect(first) if first["own"] else "Does not bind"
     yield f"{first['bound']:,.5g} {first['unit']}" if first["own"] or group["bound"].nunique() == 1 else "varies"
-    yield f"{first['nominal']:z,.5g} {first['unit']}" if first["own"] else MISSING
+    yield f"{round(first['nominal'], 5):z,.5g} {first['unit']}" if first["own"] else MISSING
     if priced:
         per = first["unit"].removesuffix("s")
         yield f"{first['shadow_price']:,.2f} $/h per {per}" if first["own"] and first["shadow_price"] > 0 else MISSING
