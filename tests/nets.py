@@ -1,6 +1,8 @@
 """A small pandapower net, and the features that tests add to it."""
 
 import pandapower as pp
+import pandas as pd
+from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
 LINE = "149-AL1/24-ST1A 110.0"
 
@@ -68,7 +70,29 @@ def generator_as_slack(net):
 
 
 def voltage_dependent_loads(net):
-    net.load["const_z_p_percent"] = 40.0
+    pp.create_sgen(net, 1, p_mw=9, q_mvar=1)
+    pp.create_load(net, 1, p_mw=5, q_mvar=3)
+    net.load["const_z_p_percent"], net.load["const_i_p_percent"] = [40.0, 10.0, 70.0], 25.0
+    net.load["const_z_q_percent"], net.load["const_i_q_percent"] = 60.0, 30.0
+
+
+def asymmetric_elements(net):
+    pp.create_asymmetric_load(net, 1, p_a_mw=2, p_b_mw=3, p_c_mw=1, q_a_mvar=1, scaling=0.9)
+    pp.create_asymmetric_sgen(net, 3, p_a_mw=1, p_c_mw=0.5, q_b_mvar=0.2)
+
+
+def controllable_load_and_storage(net):
+    reactive = {"min_q_mvar": -1, "max_q_mvar": 3, "controllable": True}
+    pp.create_load(net, 1, p_mw=6, q_mvar=2, scaling=0.5, min_p_mw=0, max_p_mw=10, **reactive)
+    pp.create_storage(net, 3, p_mw=2, q_mvar=1, max_e_mwh=10, min_p_mw=-4, max_p_mw=5, **reactive)
+
+
+def capability_curve(net):
+    curve = {"p_mw": [0.0, 20.0, 80.0], "q_min_mvar": [-12.0, -9.0, -1.0], "q_max_mvar": [9.0, 8.0, 2.0]}
+    net["q_capability_curve_table"] = pd.DataFrame({"id_q_capability_curve": 0, **curve})
+    net.gen["id_q_capability_characteristic"], net.gen["reactive_capability_curve"] = 0, True
+    net.gen["curve_style"] = "straightLineYValues"
+    create_q_capability_characteristics_object(net)
 
 
 def extended_ward(net):
@@ -76,7 +100,8 @@ def extended_ward(net):
 
 
 def dc_line(net):
-    pp.create_dcline(net, 1, 3, p_mw=10, loss_percent=2, loss_mw=0.1, vm_from_pu=1.0, vm_to_pu=1.0)
+    limits = {"min_q_to_mvar": -4, "max_q_to_mvar": 4}
+    pp.create_dcline(net, 1, 3, p_mw=10, loss_percent=2, loss_mw=0.1, vm_from_pu=1.0, vm_to_pu=1.0, **limits)
 
 
 def static_var_compensator(net):
@@ -95,8 +120,14 @@ MODELLED = [
     dead_parts,
     two_external_grids,
     generator_as_slack,
+    voltage_dependent_loads,
+    extended_ward,
+    dc_line,
+    asymmetric_elements,
+    controllable_load_and_storage,
+    capability_curve,
 ]
-UNMODELLED = [voltage_dependent_loads, extended_ward, dc_line, static_var_compensator, two_grids_on_one_bus]
+UNMODELLED = [static_var_compensator, two_grids_on_one_bus]
 
 
 def priced(net):

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import eedsim
+from eedsim.grid.engines import disagreement
 
 # Enough to pass through every step of a stochastic study in a moment.
 BRIEF = {
@@ -21,6 +22,12 @@ def scenario(name, overrides=None, brief=False):
 def by_both_engines(loaded, dispatches, disturbances=None):
     set_points = loaded.decisions.set_points(dispatches)
     return [engine.solve(set_points, disturbances) for engine in (loaded.problem.engine, loaded.auditor)]
+
+
+def largest_difference(ours, theirs):
+    """Between two engines' answers to `solve`."""
+    rows = range(ours[0].p_mw.shape[1] + ours[0].watched.shape[1])
+    return max(disagreement(own, other, rows).size for own, other in zip(ours, theirs, strict=True))
 
 
 def watched_names(problem):

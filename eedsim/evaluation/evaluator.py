@@ -50,8 +50,10 @@ class Evaluator:
         problem, fleet = self.problem, self.problem.fleet
         drawn = draw_page(problem.sources, sample, page)
         count = min(PAGE, sample.size - page * PAGE)
-        sizes = {"generation": len(fleet), "loads": problem.loads, "sgen": problem.sgens}
+        sizes = {"generation": len(fleet), "loads": problem.loads + len(fleet.loads), "sgen": problem.sgens}
+        units, loads, sgens = (drawn.get(name, np.ones((size, count))) for name, size in sizes.items())
+        units[list(fleet.loads)] = loads[problem.loads :]
         return Instances(
-            disturbances=np.vstack([drawn.get(name, np.ones((size, count))) for name, size in sizes.items()]),
+            disturbances=np.vstack([units, loads[: problem.loads], sgens]),
             curves={name: own.drawn(drawn[name]) if name in drawn else own for name, own in fleet.curves.items()},
         )

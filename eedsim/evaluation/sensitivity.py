@@ -124,7 +124,7 @@ class Estimate:
         sd = float(values.std()) + 1e-12
         pull = (1 + weight * (values - values.mean()) / sd) / len(values)  # ∂(mean + k·sd)/∂valueᵢ
         unplanned = marginal  # what one more MW at a unit adds, once the imbalance has been met
-        if "generation" in self._problem.sources or len(self._problem.decisions.participation):
+        if self._problem.drawn_units.any() or len(self._problem.decisions.participation):
             unplanned = marginal + np.outer(self.imbalance_per_mw, self.participation @ marginal)
         by_output, by_participation = marginal + unplanned * self.draws, unplanned * self.imbalance_mw
         own_curvature = np.maximum(self._problem.fleet.curves[name].curvature(self.p_mw[:, None])[:, 0], 0)

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from eedsim.grid.flows import Flows
-from eedsim.grid.watch import Limit, Watch
+from eedsim.grid.limit import Limit
+from eedsim.grid.watch import Watch
 from eedsim.model.fleet import Fleet
 
 TOLERANCE = 1e-6  # in the quantity's own unit: a load flow is no more exact

@@ -43,8 +43,8 @@ class Decisions:
     def of(cls, fleet: Fleet, controls: Controls, participation: bool = False) -> "Decisions":
         names, ranges = fleet.names, fleet.ranges
         outputs = [
-            ((f"p_{name}_mw",), low, high, low)
-            for name, low, high in zip(names, ranges.floor_mw, ranges.ceiling_mw, strict=True)
+            ((f"p_{name}_mw",), low, high, fleet.given_mw.get(unit, low))
+            for unit, (name, low, high) in enumerate(zip(names, ranges.floor_mw, ranges.ceiling_mw, strict=True))
         ]
         voltages = [
             (tuple(f"vm_{names[unit]}_pu" for unit in held.units), held.low_pu, held.high_pu, held.given_pu)

@@ -39,6 +39,16 @@ class Problem:
         return bool(self.sources)
 
     @property
+    def drawn_units(self) -> np.ndarray:
+        """(units,): True where the output scatters around its plan."""
+        drawn = np.zeros(len(self.fleet), dtype=bool)
+        if "generation" in self.sources:
+            drawn |= self.sources["generation"].sd > 0
+        if "loads" in self.sources:
+            drawn[list(self.fleet.loads)] = self.sources["loads"].sd[self.loads :] > 0
+        return drawn
+
+    @property
     def even_dispatch(self) -> np.ndarray:
         """Every unit equally far through its range, and the controls as the network has them."""
         return self.decisions.admissible(self.decisions.with_outputs(self.fleet.proportional(self.generation_mw)))

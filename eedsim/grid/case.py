@@ -1,12 +1,14 @@
 """A network as one study uses it: its loads scaled, and its units known."""
 
-import copy
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eedsim.grid.demand import INFEEDS, LOADS, dc_loss_mw, impedance_draw_mw, power_mva
+from eedsim.grid.elements import running
 from eedsim.grid.network import Generator, Network
 
 if TYPE_CHECKING:
@@ -17,63 +19,51 @@ if TYPE_CHECKING:
 class Case:
     network: Network
     units: tuple[Generator, ...]  # in the fleet's order
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def loads(self) -> "pd.DataFrame":
-        return running(self.network, "load")
+        """Those that are no units: each one's table, its row there, its bus and name, and the mva that it draws."""
+        return self._demands({table: self.unclaimed(table) for table in LOADS} | {"sgen": self._idle_loads})
 
     @cached_property
     def sgens(self) -> "pd.DataFrame":
-        """The static generators that are not units: wind, solar and the like."""
-        return running(self.network, "sgen").drop(self._claimed("sgen"))
+        """Likewise the static generators that are no units: wind, solar and the like."""
+        rows = {table: self.unclaimed(table) for table in INFEEDS}
+        return self._demands(rows | {"sgen": rows["sgen"].drop(self._idle_loads.index)})
 
     @cached_property
     def demands_mva(self) -> np.ndarray:
         """Complex consumption of the loads, then of the static generators (negative)."""
-        return np.concatenate([_complex_power(self.loads), -_complex_power(self.sgens)])
+        return np.concatenate([self.loads.mva.to_numpy(complex), self.sgens.mva.to_numpy(complex)])
 
     @cached_property
     def fixed_mw(self) -> float:
-        """The net consumption of everything else: storage, wards, and generators that are not units."""
-        others = running(self.network, "gen").drop(self._claimed("gen"))
-        wards = sum(running(self.network, table)[["ps_mw", "pz_mw"]].to_numpy().sum() for table in ("ward", "xward"))
-        return float(wards + total_mw(running(self.network, "storage")) - total_mw(others))
+        """The net consumption of everything else: storage, shunts, DC lines, and generators that are no units."""
+        storage, others = (power_mva(table, self.unclaimed(table)).real.sum() for table in ("storage", "gen"))
+        return float(storage - others + impedance_draw_mw(self.network) + dc_loss_mw(self.network))
 
-    @property
-    def notes(self) -> list[str]:
-        return list(self.network.notes)
+    def unclaimed(self, table: str) -> "pd.DataFrame":
+        return running(self.network, table).drop(_rows(self.units, table))
 
-    def _claimed(self, table: str) -> list[int]:
-        return [unit.index for unit in self.units if unit.table == table]
+    @cached_property
+    def _idle_loads(self) -> "pd.DataFrame":
+        """Dispatchable loads that stand among the static generators, and that no unit claims."""
+        rows = self.unclaimed("sgen")
+        return rows[rows.index.isin(_rows((each for each in self.network.generators if each.is_load), "sgen"))]
 
+    def _demands(self, tables: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
+        import pandas as pd
 
-def running(network: Network, table: str) -> "pd.DataFrame":
-    """The rows of an element table that are in service, on a bus in service."""
-    net = network.net
-    rows = net[table]
-    return rows[rows.in_service.to_numpy(bool) & net.bus.in_service.loc[rows.bus].to_numpy(bool)]
-
-
-def column(rows: "pd.DataFrame", name: str, default: float | np.ndarray) -> np.ndarray:
-    """An optional column of an element table, with `default` for what is missing."""
-    values = rows[name].to_numpy(float, na_value=np.nan) if name in rows else np.full(len(rows), np.nan)
-    return np.where(np.isnan(values), default, values)
-
-
-def total_mw(rows: "pd.DataFrame") -> float:
-    return float((rows.p_mw * rows.scaling).sum())
+        records = [
+            (table, index, bus, name, -mva if table in INFEEDS else mva)
+            for table, rows in tables.items()
+            for index, bus, name, mva in zip(
+                rows.index, rows.bus, rows.get("name", [None] * len(rows)), power_mva(table, rows), strict=True
+            )
+        ]
+        return pd.DataFrame(records, columns=["table", "row", "bus", "name", "mva"])
 
 
-def is_reference(network: Network, generator: Generator) -> bool:
-    """Whether the load flow, not a set point, decides this generator's output."""
-    return generator.table == "ext_grid" or (generator.table == "gen" and network.net.gen.slack[generator.index])
-
-
-def with_loads_scaled(network: Network, factor: float) -> Network:
-    net = copy.deepcopy(network.net)
-    net.load["scaling"] = net.load.scaling * factor
-    return replace(network, net=net)
-
-
-def _complex_power(rows: "pd.DataFrame") -> np.ndarray:
-    return (rows.p_mw.to_numpy(float) + 1j * rows.q_mvar.to_numpy(float)) * rows.scaling.to_numpy(float)
+def _rows(generators: Iterable[Generator], table: str) -> list[int]:
+    return [generator.index for generator in generators if generator.table == table]

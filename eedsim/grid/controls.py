@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eedsim.grid.case import Case, column, running
+from eedsim.grid.case import Case
+from eedsim.grid.elements import column, running
 
 USUAL_VOLTAGES_PU = (0.9, 1.1)  # for a bus whose file states no limit
 
@@ -41,10 +42,13 @@ class Controls:
 
 
 def voltage_controls(case: Case, node_of: Mapping[int, int]) -> tuple[VoltageControl, ...]:
-    """One for each node with a unit that holds its voltage. `node_of` gives joined buses the same number."""
+    """One for each node with a unit that holds its voltage. `node_of` gives joined buses the same number.
+
+    Where the file fixes the voltage, through a DC line or a generator that is not controllable, there is no range.
+    """
     units, holders, given = defaultdict(list), defaultdict(list), {}
     for k, unit in enumerate(case.units):
-        if unit.table != "sgen":
+        if not unit.static:
             units[node_of[unit.bus]].append(k)
     for table in ("ext_grid", "gen"):
         for row in running(case.network, table).itertuples():
@@ -53,25 +57,30 @@ def voltage_controls(case: Case, node_of: Mapping[int, int]) -> tuple[VoltageCon
     buses = case.network.net.bus
     nodes = np.array([node_of[bus] for bus in buses.index])
     lows, highs = column(buses, "min_vm_pu", 0.0), column(buses, "max_vm_pu", np.inf)
-    controls = []
+    links = running(case.network, "dcline")
+    fixing = [*links.from_bus, *links.to_bus, *(each.bus for each in case.network.generators if each.fixed_voltage)]
+    controls, fixed = [], {node_of[bus] for bus in fixing}
     for node, own in units.items():
         low, high = lows[nodes == node].max(), highs[nodes == node].min()
         has_low, has_high = low > 0, high < 2  # pandapower writes 0 and 2 for "none"
         low = low if has_low else min(USUAL_VOLTAGES_PU[0], high, given[node])
         high = high if has_high else max(USUAL_VOLTAGES_PU[1], low, given[node])
         bus, assumed = case.units[own[0]].bus, not (has_low and has_high)
+        if node in fixed:
+            low, high, assumed = given[node], given[node], False
         controls.append(VoltageControl(bus, tuple(own), tuple(holders[node]), low, high, given[node], assumed))
     return tuple(controls)
 
 
 def reactive_controls(case: Case) -> tuple[ReactiveControl, ...]:
-    """One for each static generator that is a unit. A limit that is not stated stays at the set point."""
-    units = [k for k, unit in enumerate(case.units) if unit.table == "sgen"]
-    rows = case.network.net.sgen.loc[[case.units[k].index for k in units]]
-    given = (rows.q_mvar * rows.scaling).to_numpy(float)
-    low, high = column(rows, "min_q_mvar", np.nan), column(rows, "max_q_mvar", np.nan)
-    low, high = (
-        np.where(np.isfinite(low), low, np.fmin(given, high)),
-        np.where(np.isfinite(high), high, np.fmax(given, low)),
-    )
-    return tuple(map(ReactiveControl, units, low.tolist(), high.tolist(), given.tolist()))
+    """One for each static unit without a set power factor. A limit that is not stated stays at the set point."""
+    controls = []
+    for k, unit in enumerate(case.units):
+        if unit.static and unit.q_per_p is None:
+            row = case.network.net[unit.table].loc[[unit.index]]
+            given = float((row.q_mvar * row.scaling).iloc[0])
+            low, high = column(row, "min_q_mvar", -np.inf).item(), column(row, "max_q_mvar", np.inf).item()
+            low, high = low if low > -np.inf else min(given, high), high if high < np.inf else max(given, low)
+            low, high = (low, high) if unit.sign > 0 else (-high, -low)
+            controls.append(ReactiveControl(k, low, high, unit.sign * given))
+    return tuple(controls)

@@ -1,26 +1,25 @@
 """The base case, and the choice between the two AC engines."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eedsim.errors import InputError
+from eedsim.errors import InputError, listing
 from eedsim.grid.case import Case
 from eedsim.grid.flows import Flows, SetPoints
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.runpp import set_up
+from eedsim.grid.watch import Watch
 
 AGREEMENT = 1e-4  # in MW, Mvar, %, pu or degrees: both engines stop at a mismatch of 1e-8 pu on each bus
 
 _FALLBACK = "The batch engine cannot model {}, so the far slower pandapower engine runs."
 _UNMODELLED = {
-    "xward": "extended wards",
-    "dcline": "DC lines",
     "svc": "static var compensators",
     "ssc": "static synchronous compensators",
     "tcsc": "controlled series capacitors",
-    "vsc": "voltage source converters",
+    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), "voltage source converters"),
 }
 
 
@@ -63,27 +62,49 @@ def _first_solved(engine: PandapowerEngine, candidates: list[np.ndarray], balanc
     return BaseCase(engine, balanced_mw, converged=False)
 
 
-def obstacle(base: BaseCase) -> list[str]:
+def obstacle(base: BaseCase, watch: Watch, shared: bool) -> list[str]:
     """A note, if the net holds something that the kernel is known not to model."""
-    from eedsim.grid.extract import shares_a_reference_node
-
-    net, loads = base.engine.net, base.engine.case.loads
-    present = {name: net[table].in_service.any() for table, name in _UNMODELLED.items()}
-    present["voltage-dependent loads"] = loads.filter(regex=r"^const_[zi]_").to_numpy(float).any()
-    present["several external grids on one bus"] = shares_a_reference_node(net)
-    found = [name for name in present if present[name]]
+    found = list(_unmodelled(base.engine, watch, shared))
     return [_FALLBACK.format(" or ".join(found))] if found else []
 
 
-def mismatch(ours: Flows, theirs: Flows) -> list[str]:
+def _unmodelled(engine: PandapowerEngine, watch: Watch, shared: bool) -> Iterator[str]:
+    from eedsim.grid.extract import dependence_of, node_of, shares_a_reference_node
+
+    net, network, nodes = engine.net, engine.case.network, node_of(engine.net)
+    for table, name in _UNMODELLED.items():
+        if table in net and net[table].in_service.any():
+            yield f"{name} ({table} {listing(net[table].index[net[table].in_service])})"
+    if shares_a_reference_node(net):
+        yield "several external grids on one bus"
+    # There pandapower scales the generator's own power with the voltage, or leaves the load's change out of it.
+    buses = [limit.bus for limit in watch.switched] + [
+        each.bus for each in network.generators if shared and not each.static
+    ]
+    dependence = dependence_of(net)
+    if awkward := sorted({bus for bus in buses if dependence[nodes[bus]].any()}):
+        yield f"voltage-dependent loads beside a generator that switches or balances (bus {listing(awkward)})"
+
+
+@dataclass(frozen=True, order=True)
+class Difference:
+    size: float  # in the quantity's own unit; infinite if only one of two load flows converged
+    quantity: str
+
+
+def mismatch(difference: Difference) -> list[str]:
     """A note, if the kernel's base case is not pandapower's."""
-    agreed = disagreement(ours, theirs) <= AGREEMENT
-    return [] if agreed else [_FALLBACK.format("something that changes this network's base case")]
+    found = f"this network: in the base case, it differs from pandapower on {difference.quantity}"
+    return [] if difference.size <= AGREEMENT else [_FALLBACK.format(found)]
 
 
-def disagreement(ours: Flows, theirs: Flows) -> float:
-    """The largest difference in any quantity; infinite if only one of the two converged."""
+def disagreement(ours: Flows, theirs: Flows, rows: Sequence[str]) -> Difference:
+    """The largest. `rows` names the units' outputs, and then the watched quantities."""
     if (ours.converged != theirs.converged).any():
-        return np.inf
-    quantities = [field.name for field in fields(Flows) if field.name != "converged"]
-    return max(float(abs(getattr(ours, name) - getattr(theirs, name)).max(initial=0)) for name in quantities)
+        return Difference(np.inf, "whether a load flow converges")
+    first, second = (
+        np.concatenate([flows.loss_mw[:, None], flows.security[:, None], flows.p_mw, flows.watched], axis=1)
+        for flows in (ours, theirs)
+    )
+    sizes = abs(first - second).max(axis=(0, 2), initial=0)
+    return Difference(float(sizes.max()), ["the losses", "the security index", *map(str, rows)][sizes.argmax()])

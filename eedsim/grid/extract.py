@@ -4,16 +4,19 @@ This is the only file that reads pandapower's internal tables (`_ppc`). The base
 audit check the outcome against `runpp`, so a change in them cannot pass unnoticed.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BS, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, QD
 
-from eedsim.grid.case import Case, is_reference, running
+from eedsim.grid.case import Case
 from eedsim.grid.controls import Controls
-from eedsim.grid.topology import Gauges, Topology
+from eedsim.grid.demand import dc_loss_mw
+from eedsim.grid.elements import is_reference, running
+from eedsim.grid.reactive import Hinge
+from eedsim.grid.topology import Gauges, Piecewise, Topology
 from eedsim.grid.watch import SIDES, Branch, Watch
 from eedsim.model.fleet import Fleet
 
@@ -42,6 +45,11 @@ def shares_a_reference_node(net: "pandapowerNet") -> bool:
     return len(internal["ref_gens"]) > len(internal["ref"])
 
 
+def dependence_of(net: "pandapowerNet") -> np.ndarray:
+    """(nodes, P or Q, constant current or impedance): the shares that pandapower gives all the demand on a node."""
+    return net._ppc["internal"]["bus"].real[:, [[CID_P, CZD_P], [CID_Q, CZD_Q]]].copy()
+
+
 def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Controls) -> Topology:
     """`net` must hold a nominal load flow in which no bus has switched to PQ."""
     internal = net._ppc["internal"]
@@ -53,9 +61,12 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
     compensated = _nodes(
         net, [bus for kind in ("svc", "ssc") for bus in running(case.network, kind).query("controllable").bus]
     )
-    fixed_mva = _fixed_mva(net, case, controls)
+    generated_mw = _generated_mw(net, case)
+    fixed_mva = _booked_mva(net, case, controls) + generated_mw
     np.add.at(fixed_mva, demand_nodes, case.demands_mva)
-    dependent_mva = buses[:, [PD]] * buses[:, [CID_P, CZD_P]] + 1j * buses[:, [QD]] * buses[:, [CID_Q, CZD_Q]]
+    dependence = dependence_of(net)
+    # pandapower works out what a generator supplies as if the loads on its own bus were of constant power.
+    dependence[internal["ref"]] = dependence[internal["pv"], 1] = 0.0
     return Topology(
         base_mva=base_mva,
         bus_nodes={bus: node for bus, node in node_of(net).items() if node < len(buses)},
@@ -69,9 +80,15 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
         fixed=fixed_mva / base_mva + _facts_injections(net, end_nodes, end_admittance),
         demand_nodes=demand_nodes,
         demands=case.demands_mva / base_mva,
-        voltage_dependence=dependent_mva / base_mva,
+        dependence=dependence,
+        booked=(buses[:, PD] + 1j * buses[:, QD]) / base_mva,
+        generated=generated_mw / base_mva,
+        drawing_ends=_ward_ends(net),
+        dc_loss=dc_loss_mw(case.network) / base_mva,
         unit_nodes=unit_nodes,
         unit_floats=np.array([is_reference(case.network, unit) and k != slack for k, unit in enumerate(case.units)]),
+        unit_static=np.array([unit.static for unit in case.units]),
+        unit_q_per_p=np.array([unit.q_per_p or 0.0 for unit in case.units]),
         slack=slack,
         slack_range=(fleet.p_min_mw[slack] / base_mva, fleet.p_max_mw[slack] / base_mva),
         voltage_control_nodes=_nodes(net, [control.bus for control in controls.voltages]),
@@ -84,15 +101,27 @@ def gauges_of(net: "pandapowerNet", watch: Watch) -> Gauges:
     switched = watch.switched
     return Gauges(
         loading_ends=_end_numbers(net, watch.branches),
-        ratings=np.array([branch.rating_mva for branch in watch.branches]) / base_mva,
+        ratings=np.reshape([each.current_ratings or [each.rating_mva] * 2 for each in watch.branches], (-1, 2))
+        / base_mva,
+        by_current=np.array([branch.current_ratings is not None for branch in watch.branches], dtype=bool),
         monitored_ends=_end_numbers(net, watch.monitored)[:, 0],
         monitored_ratings=np.array([branch.rating_mva for branch in watch.monitored]) / base_mva,
         voltage_nodes=_nodes(net, [limit.bus for limit in watch.voltages]),
-        reactive_nodes=_nodes(net, [limit.bus for limit in watch.reactive]),
+        reactive_nodes=_nodes(net, [gauge.bus for gauge in watch.gauged]),
+        reactive_curves=_piecewise([(gauge.offset_mvar, gauge.hinges) for gauge in watch.gauged], base_mva),
         angle_nodes=_nodes(net, [bus for limit in watch.angles for bus in limit.buses]).reshape(-1, 2),
         switch_nodes=_nodes(net, [limit.bus for limit in switched]),
         switch_limits=np.array([[q.low_mvar for q in switched], [q.high_mvar for q in switched]]) / base_mva,
+        switch_curves=_piecewise(
+            [(0, q.low_hinges) for q in switched] + [(0, q.high_hinges) for q in switched], base_mva
+        ),
     )
+
+
+def _piecewise(functions: Sequence[tuple[float, Sequence[Hinge]]], base_mva: float) -> Piecewise:
+    unit, knot_mw, slope = np.reshape([hinge for _, hinges in functions for hinge in hinges], (-1, 3)).T.copy()
+    offsets, start = np.array([offset for offset, _ in functions]), np.cumsum([0, *(len(own) for _, own in functions)])
+    return Piecewise(offsets / base_mva, start, unit.astype(int), knot_mw / base_mva, slope)
 
 
 def _nodes(net: "pandapowerNet", buses: Iterable[int]) -> np.ndarray:
@@ -116,17 +145,23 @@ def _ends(net: "pandapowerNet") -> tuple[np.ndarray, np.ndarray]:
     return np.vstack([nodes.reshape(-1, 2), ends]), np.vstack([admittance.reshape(-1, 2), np.outer(mutual, [-1, 1])])
 
 
-def _fixed_mva(net: "pandapowerNet", case: Case, controls: Controls) -> np.ndarray:
-    """Every injection but what a dispatch sets. pandapower books static generators as demand."""
+def _booked_mva(net: "pandapowerNet", case: Case, controls: Controls) -> np.ndarray:
+    """The injections that pandapower books as demand, static generators among them, but for what a dispatch sets."""
     buses = net._ppc["internal"]["bus"].real
-    fixed = -(buses[:, PD] + 1j * buses[:, QD])
-    gens = running(case.network, "gen")
-    gens = gens[~gens.slack.to_numpy(bool)].drop([u.index for u in case.units if u.table == "gen"], errors="ignore")
+    booked, told = -(buses[:, PD] + 1j * buses[:, QD]), {control.unit for control in controls.reactive}
+    for k, unit in enumerate(case.units):
+        if unit.static:
+            p_mw, q_mvar = (net[unit.table].at[unit.index, name] for name in ("p_mw", "q_mvar"))
+            set_mva = p_mw + 1j * q_mvar * (k in told or unit.q_per_p is not None)
+            booked[_nodes(net, [unit.bus])] -= unit.sign * set_mva
+    return booked
+
+
+def _generated_mw(net: "pandapowerNet", case: Case) -> np.ndarray:
+    """By the generators that are no units, and by DC lines."""
+    fixed, gens = np.zeros(len(net._ppc["internal"]["bus"])), case.unclaimed("gen")
+    gens = gens[~gens.slack.to_numpy(bool)]
     np.add.at(fixed, _nodes(net, gens.bus), (gens.p_mw * gens.scaling).to_numpy(float))
-    sgens = net.sgen.loc[[unit.index for unit in case.units if unit.table == "sgen"]]
-    np.subtract.at(fixed, _nodes(net, sgens.bus), sgens.p_mw.to_numpy(float))
-    sgens = net.sgen.loc[[case.units[control.unit].index for control in controls.reactive]]
-    np.subtract.at(fixed, _nodes(net, sgens.bus), 1j * sgens.q_mvar.to_numpy(float))
     links = net.dcline[net.dcline.in_service.to_numpy(bool)]
     for side in ("from", "to"):
         drawn_mw = net.res_dcline[f"p_{side}_mw"][links.index].fillna(0.0).to_numpy(float)
@@ -145,11 +180,20 @@ def _facts_injections(net: "pandapowerNet", end_nodes: np.ndarray, end_admittanc
     return -voltage * current.conj()
 
 
+def _branch_numbers(net: "pandapowerNet") -> np.ndarray:
+    """Among those in use, and −1 for the others."""
+    in_use = net._ppc["internal"]["branch_is"]
+    return np.where(in_use, np.cumsum(in_use) - 1, -1)
+
+
+def _ward_ends(net: "pandapowerNet") -> np.ndarray:
+    numbers = _branch_numbers(net)[slice(*net._pd2ppc_lookups["branch"].get("xward", (0, 0)))]
+    return 2 * numbers[numbers >= 0]
+
+
 def _end_numbers(net: "pandapowerNet", branches: tuple[Branch, ...]) -> np.ndarray:
     """(branches, 2): the ends at each branch's two sides."""
-    in_use = net._ppc["internal"]["branch_is"]
-    number = np.where(in_use, np.cumsum(in_use) - 1, -1)
-    ends = []
+    number, ends = _branch_numbers(net), []
     for branch in branches:
         table, winding = net[branch.table], SIDES[branch.table].index(branch.sides)
         row = net._pd2ppc_lookups["branch"][branch.table][0] + winding * len(table) + table.index.get_loc(branch.index)

@@ -79,7 +79,7 @@ class KernelEngine:
             participation=np.array(set_points.participation, dtype=float, order="C"),
             disturbances=_in_lanes(disturbances),
         )
-        watched = meters.loaded + len(meters.voltage_bus) + len(meters.reactive_bus) + len(meters.angle_bus)
+        watched = len(meters.by_current) + len(meters.voltage_bus) + len(meters.reactive_bus) + len(meters.angle_bus)
         rows, blocks = FIRST_UNIT + units + watched, orders.disturbances.shape[1]
         nominal, instances = empty_rows(len(orders.set_points), rows), empty_rows(count, rows * blocks)
         sweep(self.circuit, self.injections, meters, work, orders, nominal, instances)
@@ -103,31 +103,41 @@ def _in_lanes(columns: np.ndarray) -> np.ndarray:
 
 
 def _injections(topology: Topology, gauges: Gauges, position: np.ndarray) -> Injections:
+    order = np.argsort(position)
     return Injections(
         base_mva=topology.base_mva,
-        fixed=interleaved(topology.fixed[np.argsort(position)]),
+        fixed=interleaved(topology.fixed[order]),
         unit_bus=position[topology.unit_nodes],
         unit_floats=topology.unit_floats,
+        unit_static=topology.unit_static,
+        unit_q_per_p=topology.unit_q_per_p,
         slack=topology.slack,
         slack_only=(np.arange(len(topology.unit_nodes)) == topology.slack).astype(float),
         reactive_control_bus=position[topology.reactive_control_nodes],
         demand_bus=position[topology.demand_nodes],
         demand_p=-topology.demands.real,
         demand_q=-topology.demands.imag,
+        dependent_bus=position[topology.dependence.any(axis=(1, 2))],
+        dependence=np.ascontiguousarray(topology.dependence[order].reshape(-1, 2)),
+        generated=interleaved(topology.generated[order]),
         switch_bus=position[gauges.switch_nodes],
         switch_low=gauges.switch_limits[0].copy(),
         switch_high=gauges.switch_limits[1].copy(),
+        switch_curves=gauges.switch_curves,
     )
 
 
 def _meters(topology: Topology, gauges: Gauges, position: np.ndarray) -> Meters:
-    ends = np.concatenate([gauges.loading_ends.ravel(), gauges.monitored_ends])
-    ratings = np.concatenate([gauges.ratings.repeat(2), gauges.monitored_ratings])
+    ends = np.concatenate([gauges.loading_ends.ravel(), gauges.monitored_ends, topology.drawing_ends])
+    ratings = np.concatenate([gauges.ratings.ravel(), gauges.monitored_ratings, np.ones(len(topology.drawing_ends))])
     return Meters(
         end_bus=position[topology.end_nodes[ends]],
         end_y=interleaved(topology.end_admittance[ends] * ((ends >= 0) / ratings)[:, None]),
-        loaded=len(gauges.ratings),
+        by_current=gauges.by_current,
+        monitored=len(gauges.monitored_ends),
+        dc_loss=topology.dc_loss,
         voltage_bus=position[gauges.voltage_nodes],
         reactive_bus=position[gauges.reactive_nodes],
+        reactive_curves=gauges.reactive_curves,
         angle_bus=position[gauges.angle_nodes],
     )

@@ -5,17 +5,21 @@ Its readings come from pandapower's public result tables only, so it shares no a
 
 import copy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eedsim.grid.case import Case, is_reference
+from eedsim.grid.case import Case
 from eedsim.grid.controls import Controls
+from eedsim.grid.demand import scaled_columns
+from eedsim.grid.elements import column, is_reference
 from eedsim.grid.first_guess import FirstGuess
 from eedsim.grid.flows import Flows, SetPoints
 from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
+from eedsim.grid.reactive import hinged
 from eedsim.grid.runpp import runpp
+from eedsim.grid.switching import reactive_mvar, switched_stepwise
 from eedsim.grid.watch import Branch, Watch
 
 if TYPE_CHECKING:
@@ -33,6 +37,7 @@ class PandapowerEngine:
     controls: Controls = field(default_factory=Controls)
     first_guess: FirstGuess | None = None  # without it, every load flow starts from the network's own voltages
     spur: bool = False  # add an idle bus, as pandapower solves nothing in a net of reference buses alone
+    stepwise: bool = False  # switch buses to PQ between plain load flows, in place of pandapower's own loop
 
     @property
     def seconds_per_flow(self) -> float:
@@ -63,13 +68,14 @@ class PandapowerEngine:
             for table, index in held.generators:
                 net[table].at[index, "vm_pu"] = vm_pu
         for told, q_mvar in zip(self.controls.reactive, set_points.q_mvar[0], strict=True):
-            net.sgen.at[units[told.unit].index, "q_mvar"] = q_mvar
+            unit = units[told.unit]
+            net[unit.table].at[unit.index, "q_mvar"] = unit.sign * q_mvar
         certain, slack_only = np.ones(len(units) + len(self.case.demands_mva)), np.arange(len(units)) == self.slack
         return self._run_instance(set_points.p_mw[0], certain, slack_only.astype(float), self._start(set_points))
 
     def outputs_mw(self) -> np.ndarray:
         """The units' outputs in the instance last run."""
-        p_mw = np.array([self.net[f"res_{unit.table}"].p_mw[unit.index] for unit in self.case.units])
+        p_mw = np.array([unit.sign * self.net[f"res_{unit.table}"].p_mw[unit.index] for unit in self.case.units])
         p_mw[self.slack] += self.net.sgen.p_mw[self._stand_in]
         return p_mw
 
@@ -80,6 +86,17 @@ class PandapowerEngine:
             complex(results.at[branch.index, f"p_{side}_mw"], results.at[branch.index, f"q_{side}_mvar"])
         )
 
+    def loading_percent(self, branch: Branch) -> float:
+        """In the instance last run. Where pandapower has a measure of its own, it is that."""
+        if branch.current_ratings is None:
+            return 100 * max(abs(self.power_mva(branch, side)) for side in branch.sides) / branch.rating_mva
+        rows, results = self.net[branch.table], self.net[f"res_{branch.table}"]
+        loading, side = results.at[branch.index, "loading_percent"], branch.sides[0]
+        if branch.table == "trafo3w":  # its loading_percent is that of the worst winding
+            rated_ka = rows.at[branch.index, f"sn_{side}_mva"] / (np.sqrt(3) * rows.at[branch.index, f"vn_{side}_kv"])
+            loading = 100 * results.at[branch.index, f"i_{side}_ka"] / rated_ka
+        return float(np.nan_to_num(loading)) / self._allowed[branch.table][branch.index]
+
     @cached_property
     def net(self) -> "pandapowerNet":
         """A working copy, on which each unit's p_mw is its output."""
@@ -89,15 +106,28 @@ class PandapowerEngine:
         for table in ("gen", "xward"):
             net[table]["slack_weight"] = 0.0
         for unit in self.case.units:
-            if unit.table == "sgen":
-                net.sgen.at[unit.index, "q_mvar"] *= net.sgen.scaling[unit.index]
+            if unit.static:
+                net[unit.table].at[unit.index, "q_mvar"] *= net[unit.table].scaling[unit.index]
             if unit.table != "ext_grid":
                 net[unit.table].loc[unit.index, ["p_mw", "scaling"]] = 0.0, 1.0
+        # Under enforce_q_lims pandapower would clip these, but they are set points, and within their limits as planned.
+        net.sgen = net.sgen.drop(columns=["min_q_mvar", "max_q_mvar"], errors="ignore").assign(
+            reactive_capability_curve=False
+        )
         bus = self.case.units[self.slack].bus
         pandapower.create_sgen(net, bus, p_mw=0.0, index=self._stand_in)
         if self.spur:
             pandapower.create_impedance(net, bus, pandapower.create_bus(net, net.bus.vn_kv[bus]), 0, 1, net.sn_mva)
         return net
+
+    @cached_property
+    def _allowed(self) -> dict[str, dict[int, float]]:
+        """The share of its rating that each branch may carry."""
+        tables = {table: self.net[table] for table in ("line", "trafo", "trafo3w")}
+        return {
+            table: dict(zip(rows.index, column(rows, "max_loading_percent", 100.0) / 100, strict=True))
+            for table, rows in tables.items()
+        }
 
     @cached_property
     def _stand_in(self) -> int:
@@ -122,16 +152,31 @@ class PandapowerEngine:
         net.ext_grid["slack_weight"] = 0.0 if shared else network.net.ext_grid.slack_weight
         for unit, output, part in zip(units, p_mw * disturbances[: len(units)], participation, strict=True):
             if not is_reference(network, unit):
-                net[unit.table].at[unit.index, "p_mw"] = output
+                net[unit.table].at[unit.index, "p_mw"] = unit.sign * output
+            if unit.q_per_p is not None:
+                net[unit.table].at[unit.index, "q_mvar"] = unit.q_per_p * output
+            if unit.capability:
+                net[unit.table].loc[unit.index, ["min_q_mvar", "max_q_mvar"]] = unit.capability.at(output)
             if unit.table == "gen" or (unit.table == "ext_grid" and shared):
                 net[unit.table].at[unit.index, "slack_weight"] = part
         net.sgen.at[self._stand_in, "p_mw"] = p_mw[self.slack] if shared else 0.0
-        loads, sgens = self.case.loads, self.case.sgens
-        of_loads, of_sgens = np.split(disturbances[len(units) :], [len(loads)])
-        net.load.loc[loads.index, "scaling"] = loads.scaling * of_loads
-        net.sgen.loc[sgens.index, "scaling"] = sgens.scaling * of_sgens
-        options = {"distributed_slack": shared, "enforce_q_lims": bool(self.watch.switched)}
-        return runpp(net, start, trafo_model=network.trafo_model, **options)
+        for table, (rows, positions, values) in self._demands.items():
+            net[table].loc[rows, scaled_columns(table)] = values * disturbances[len(units) + positions, None]
+        solve = partial(runpp, net, trafo_model=network.trafo_model, distributed_slack=shared)
+        if self.stepwise:
+            return switched_stepwise(net, self.watch.switched, solve, start, self.outputs_mw)
+        return solve(start, enforce_q_lims=bool(self.watch.switched))
+
+    @cached_property
+    def _demands(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each table: its rows that are demands, their positions among all, and the values to be scaled."""
+        case, demands = self.case, {}
+        tables, labels = (np.append(case.loads[name], case.sgens[name]) for name in ("table", "row"))
+        for table in set(tables):
+            positions = np.flatnonzero(tables == table)
+            rows = labels[positions].astype(int)
+            demands[table] = rows, positions, case.network.net[table].loc[rows, scaled_columns(table)].to_numpy(float)
+        return demands
 
     def _read(self) -> np.ndarray:
         net, watch, head = self.net, self.watch, np.zeros(FIRST_UNIT)
@@ -140,11 +185,9 @@ class PandapowerEngine:
         if "p_from_mw" in net.res_switch:
             head[LOSS] += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[net.switch.z_ohm > 0].sum()
         head[SECURITY] = sum(abs(self.power_mva(b, b.sides[0]).real) / b.rating_mva for b in watch.monitored)
-        loadings = [100 * max(abs(self.power_mva(b, side)) for side in b.sides) / b.rating_mva for b in watch.branches]
+        loadings, p_mw = [self.loading_percent(branch) for branch in watch.branches], self.outputs_mw()
         voltages = net.res_bus.vm_pu.loc[[limit.bus for limit in watch.voltages]]
-        reactive = [
-            sum(net[f"res_{table}"].q_mvar[index] for table, index in limit.generators) for limit in watch.reactive
-        ]
+        reactive = [reactive_mvar(net, q.holders) - q.offset_mvar - hinged(q.hinges, p_mw) for q in watch.gauged]
         at_ends = net.res_bus.va_degree.loc[[bus for limit in watch.angles for bus in limit.buses]].to_numpy()
         angles = (at_ends[::2] - at_ends[1::2] + 180) % 360 - 180
-        return np.concatenate([head, self.outputs_mw(), loadings, voltages, reactive, angles])
+        return np.concatenate([head, p_mw, loadings, voltages, reactive, angles])

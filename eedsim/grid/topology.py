@@ -7,6 +7,7 @@ ends 2k and 2k + 1.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,9 +28,15 @@ class Topology:
     fixed: np.ndarray  # (nodes,), complex: every injection but the demands and what a dispatch sets
     demand_nodes: np.ndarray  # (demands,): the loads, then the static generators that are not units
     demands: np.ndarray  # (demands,), complex: what each draws
-    voltage_dependence: np.ndarray  # (nodes, 2), complex: the draw at constant current, and at constant impedance
+    dependence: np.ndarray  # (nodes, P or Q, 2): the shares of the demand at constant current and constant impedance
+    booked: np.ndarray  # (nodes,), complex: the base case's demand, of which static generators are part
+    generated: np.ndarray  # (nodes,): the part of `fixed` that is not booked as demand
+    drawing_ends: np.ndarray  # what enters at these is an extended ward's demand, and no loss
+    dc_loss: float
     unit_nodes: np.ndarray  # (units,)
     unit_floats: np.ndarray  # (units,): True for a further external grid
+    unit_static: np.ndarray  # (units,): True for those that hold no voltage
+    unit_q_per_p: np.ndarray  # (units,): not 0 for a load that keeps its power factor
     slack: int
     slack_range: tuple[float, float]
     voltage_control_nodes: np.ndarray
@@ -60,10 +67,11 @@ class Topology:
         """(nodes,), complex: what generators must inject for these voltages."""
         return voltage * (self.admittance @ voltage).conj() - self.injections
 
-    def reactive_needs(self, voltage: np.ndarray, reactive_set_points: np.ndarray) -> np.ndarray:
+    def reactive_needs(self, voltage: np.ndarray, outputs: np.ndarray, reactive_set_points: np.ndarray) -> np.ndarray:
         """(nodes,): the reactive power that holding these voltages takes."""
         needs = self.needs(voltage).imag
         np.subtract.at(needs, self.reactive_control_nodes, reactive_set_points)
+        np.subtract.at(needs, self.unit_nodes, self.unit_q_per_p * outputs)
         return needs
 
     def unwrapped_angles(self, voltage: np.ndarray) -> np.ndarray:
@@ -82,16 +90,38 @@ class Topology:
         return at_ends[:, 0] * (self.end_admittance * at_ends).sum(axis=1).conj()
 
 
+class Piecewise(NamedTuple):
+    """Piecewise-linear functions of the outputs: each is its offset + Σ slope × max(P − knot, 0)."""
+
+    offset: np.ndarray  # (functions,)
+    start: np.ndarray  # (functions + 1,): where each one's hinges begin
+    unit: np.ndarray  # (hinges,)
+    knot: np.ndarray
+    slope: np.ndarray
+
+    @property
+    def function(self) -> np.ndarray:
+        """(hinges,): to which each belongs."""
+        return np.repeat(np.arange(len(self.offset)), np.diff(self.start))
+
+    def at(self, outputs: np.ndarray) -> np.ndarray:
+        hinges = self.slope * np.maximum(outputs[self.unit] - self.knot, 0)
+        return self.offset + np.bincount(self.function, hinges, len(self.offset))
+
+
 @dataclass(frozen=True)
 class Gauges:
     """Where in a topology the quantities of a `Watch` are measured. An end of −1 is that of an open branch."""
 
     loading_ends: np.ndarray  # (branches, 2)
-    ratings: np.ndarray  # (branches,)
+    ratings: np.ndarray  # (branches, 2)
+    by_current: np.ndarray  # (branches,): whether the rating grows with the voltage
     monitored_ends: np.ndarray  # (monitored branches,)
     monitored_ratings: np.ndarray
     voltage_nodes: np.ndarray
     reactive_nodes: np.ndarray
+    reactive_curves: Piecewise  # what is taken from each reading of reactive power
     angle_nodes: np.ndarray  # (angles, 2): the angle at the first less that at the second
     switch_nodes: np.ndarray  # PV nodes that turn PQ beyond their reactive limits
     switch_limits: np.ndarray  # (2, switch nodes): low and high
+    switch_curves: Piecewise  # what is added to those, in the same order

@@ -1,15 +1,16 @@
 """The network's limits: branch ratings, bus voltages, generators' reactive power and angle differences."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eedsim.grid.case import column, running
+from eedsim.grid.elements import column
+from eedsim.grid.limit import Limit
 from eedsim.grid.network import Network
+from eedsim.grid.reactive import ReactiveGauge, ReactiveLimit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,23 +24,14 @@ SIDES = {
 }
 
 
-class Limit(NamedTuple):
-    """A named quantity, and the range within which it must stay."""
-
-    name: str
-    kind: str  # the key of [constraints] that enforces it, or "units"
-    symbol: str  # of its unit of measure
-    low: float
-    high: float
-
-
 @dataclass(frozen=True)
 class Branch:
     label: str
     table: str
     index: int
     sides: tuple[str, str]
-    rating_mva: float
+    rating_mva: float  # at nominal voltage
+    current_ratings: tuple[float, float] | None = None  # if it is rated by current: the MVA at each side, at 1 pu
 
     @property
     def limit(self) -> Limit:
@@ -55,21 +47,6 @@ class VoltageLimit:
     @property
     def limit(self) -> Limit:
         return Limit(f"bus {self.bus} voltage", "voltages", "pu", self.low_pu, self.high_pu)
-
-
-@dataclass(frozen=True)
-class ReactiveLimit:
-    """The generators on one bus hold its voltage together, so their limits add up."""
-
-    bus: int
-    generators: tuple[tuple[str, int], ...]  # (table, index)
-    low_mvar: float
-    high_mvar: float
-    reference: bool
-
-    @property
-    def limit(self) -> Limit:
-        return Limit(f"bus {self.bus} reactive power", "reactive", "Mvar", self.low_mvar, self.high_mvar)
 
 
 @dataclass(frozen=True)
@@ -98,11 +75,13 @@ class Watch:
     monitored: tuple[Branch, ...] = ()  # the terms of the security index
 
     @cached_property
+    def gauged(self) -> tuple[ReactiveGauge, ...]:
+        return tuple(gauge for limit in self.reactive for gauge in limit.gauges)
+
+    @cached_property
     def limits(self) -> tuple[Limit, ...]:
         """In the order in which the engines report them."""
-        return tuple(
-            each.limit for group in (self.branches, self.voltages, self.reactive, self.angles) for each in group
-        )
+        return tuple(each.limit for group in (self.branches, self.voltages, self.gauged, self.angles) for each in group)
 
 
 def all_branches(network: Network) -> tuple[Branch, ...]:
@@ -138,35 +117,28 @@ def voltage_limits(network: Network) -> tuple[VoltageLimit, ...]:
     return tuple(VoltageLimit(int(bus), low, high) for bus, low, high in limits if low > 0 or high < np.inf)
 
 
-def reactive_limits(network: Network, node_of: Mapping[int, int]) -> tuple[ReactiveLimit, ...]:
-    """`node_of` gives buses that closed switches join the same number."""
-    by_node = defaultdict(list)
-    for table in ("ext_grid", "gen"):
-        rows = running(network, table)
-        low, high = column(rows, "min_q_mvar", -np.inf), column(rows, "max_q_mvar", np.inf)
-        for k, (index, bus) in enumerate(rows.bus.items()):
-            reference = table == "ext_grid" or bool(rows.slack[index])
-            by_node[node_of[bus]].append((int(bus), (table, int(index)), low[k], high[k], reference))
-    groups = (zip(*members, strict=True) for members in by_node.values())
-    limits = (ReactiveLimit(bus[0], who, sum(low), sum(high), any(ref)) for bus, who, low, high, ref in groups)
-    return tuple(limit for limit in limits if limit.low_mvar > -np.inf or limit.high_mvar < np.inf)
-
-
 def _branches(network: Network, table: str, sides: tuple[str, str]) -> Iterator[Branch]:
     net = network.net
     rows = net[table][net[table].in_service.to_numpy(bool)]
     winding = f" {sides[0]}" if table == "trafo3w" else ""
     labels = rows["label"] if "label" in rows else [f"{table} {index}{winding}" for index in rows.index]
-    ratings = column(rows, "rating_mva", _own_rating(network, table, rows, sides[0]))
-    for index, label, rating in zip(rows.index, labels, ratings, strict=True):
-        yield Branch(str(label), table, int(index), sides, float(rating) if rating > 0 else np.inf)
+    stated, (own, at_sides) = column(rows, "rating_mva", np.nan), _own_ratings(network, table, rows, sides)
+    for k, (index, label) in enumerate(zip(rows.index, labels, strict=True)):
+        rating = float(own[k] if np.isnan(stated[k]) else stated[k])
+        by_current = table != "impedance" and np.isnan(stated[k]) and 0 < rating < np.inf
+        currents = (float(at_sides[0, k]), float(at_sides[1, k])) if by_current else None
+        yield Branch(str(label), table, int(index), sides, rating if rating > 0 else np.inf, currents)
 
 
-def _own_rating(network: Network, table: str, rows: "pd.DataFrame", side: str) -> np.ndarray:
-    """The rating that pandapower's columns imply, in MVA at nominal voltage."""
+def _own_ratings(
+    network: Network, table: str, rows: "pd.DataFrame", sides: tuple[str, str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rating that pandapower's columns imply in MVA, and what its current carries at each side's bus at 1 pu."""
+    bus_kv = np.array([network.net.bus.vn_kv.loc[rows[f"{side}_bus"]].to_numpy(float) for side in sides])
     if table == "line":
-        rating = np.sqrt(3) * network.net.bus.vn_kv.loc[rows.from_bus].to_numpy() * column(rows, "max_i_ka", np.inf)
+        rating, rated_kv = np.sqrt(3) * bus_kv[0] * column(rows, "max_i_ka", np.inf), bus_kv[:1]
     else:
-        rating = column(rows, {"trafo": "sn_mva", "trafo3w": f"sn_{side}_mva"}.get(table, ""), np.inf)
-    derating = column(rows, "df", 1.0) * column(rows, "max_loading_percent", 100.0) / 100
-    return rating * column(rows, "parallel", 1.0) * derating
+        rating = column(rows, f"sn_{sides[0]}_mva" if table == "trafo3w" else "sn_mva", np.inf)
+        rated_kv = np.array([column(rows, f"vn_{side}_kv", 1.0) for side in sides])
+    rating *= column(rows, "parallel", 1.0) * column(rows, "df", 1.0) * column(rows, "max_loading_percent", 100.0) / 100
+    return rating, rating * bus_kv / rated_kv

@@ -1,7 +1,7 @@
 """The generating units of a study."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ class Fleet:
     slack: int  # the unit whose output follows from the power balance
     free: np.ndarray  # True where a dispatch sets the output: all but the slack and further external grids
     participation: np.ndarray  # each unit's part in an instance's imbalance, unless a dispatch sets it; sums to 1
+    loads: tuple[int, ...] = ()  # the units that are dispatchable loads, and are drawn as loads are
+    given_mw: Mapping[int, float] = field(default_factory=dict)  # set points of those that a dispatch file may omit
 
     def __len__(self) -> int:
         return len(self.names)

@@ -73,8 +73,12 @@ def audit(summary: Summary) -> str:
     )
     if difference is None:
         return f"{opening}, and disagrees on whether one of them converges."
-    finding = "agrees within" if audited["passed"] else "differs by"
-    return f"{opening}, and {finding} {difference:.2g}. The tolerance is {audited['tolerance']:g}."
+    finding = "agrees within" if audited["passed"] else f"differs on {audited.get('quantity', 'a quantity')} by"
+    stepwise = (
+        " Its own loop over reactive limits gave another answer, so the buses were switched between its load flows."
+    )
+    tolerance = f"The tolerance is {audited['tolerance']:g}."
+    return f"{opening}, and {finding} {difference:.2g}. {tolerance}{stepwise * audited.get('stepwise', False)}"
 
 
 def _default_losses(summary: Summary) -> str:

@@ -62,6 +62,8 @@ class Audit(TypedDict):
     load_flows: int
     largest_difference: float | None
     tolerance: float
+    quantity: NotRequired[str]
+    stepwise: NotRequired[bool]
 
 
 class Executor(TypedDict):

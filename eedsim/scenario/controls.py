@@ -32,7 +32,7 @@ def given_dispatches(source: "Path | pd.DataFrame", decisions: Decisions) -> tup
     """(dispatches, decisions) from a table, and a note on each block of controls that it leaves out."""
     fleet, faults, notes = decisions.fleet, Faults(), []
     wanted = [name for block in decisions.blocks for names in block.columns for name in names]
-    required = [name for name, free in zip(wanted, fleet.free, strict=False) if free]
+    required = [wanted[unit] for unit in np.flatnonzero(fleet.free) if unit not in fleet.given_mw]
     table = read_dispatches(source, wanted, required, _refusals(decisions, set(wanted)))
     dispatches = np.zeros((len(table.places), len(decisions)))
     for block in decisions.blocks:
@@ -47,7 +47,9 @@ def given_dispatches(source: "Path | pd.DataFrame", decisions: Decisions) -> tup
         absent = [
             names[0] for names in block.columns if np.isnan([table.columns[name] for name in names]).all(axis=0).any()
         ]
-        if absent and block is not decisions.outputs:
+        if block is decisions.outputs:
+            absent = [wanted[unit] for unit in fleet.given_mw if wanted[unit] in absent]
+        if absent:
             notes.append(f"{table.label} leaves out {listing(absent)}, so the scenario's own values stand.")
     faults.extend(_senseless(dispatches, decisions, table.places))
     faults.raise_any()

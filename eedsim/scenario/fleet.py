@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from eedsim.errors import Faults
+from eedsim.errors import Faults, listing
 from eedsim.files.tables import UnitTable
-from eedsim.grid.case import Case, is_reference
+from eedsim.grid.case import Case
+from eedsim.grid.elements import is_reference
 from eedsim.model.fleet import Fleet
 from eedsim.scenario import units
 from eedsim.scenario.schema import Settings
@@ -27,6 +28,8 @@ def build_fleet(settings: Settings, table: UnitTable, case: Case | None, label: 
         slack=slack,
         free=free,
         participation=_participation(settings, table, case, slack, label, faults),
+        loads=tuple(k for k, unit in enumerate(case.units if case else ()) if unit.is_load),
+        given_mw={k: unit.p_mw for k, unit in enumerate(case.units if case else ()) if unit.sign < 0},
     )
 
 
@@ -65,9 +68,9 @@ def _participation(
     if case and settings.system.loss_model == "ac":
         if _reference_count(case) > 1:
             faults.append(
-                f'{place}: "shared" needs a network with one slack. Use "slack", or turn the others into generators.'
+                f'{place}: "shared" needs a network with one slack. Use "slack", or set controls.external_grids = true.'
             )
-        static = np.array([unit.table == "sgen" for unit in case.units])
+        static = np.array([unit.static for unit in case.units])
         faults.extend(
             f"{table.places[unit]}: pandapower cannot balance with a static generator. Set its participation to 0."
             for unit in np.flatnonzero(static & (given > 0))
@@ -109,3 +112,11 @@ def missing_costs(settings: Settings, table: UnitTable, case: Case | None) -> li
     others = f", and neither have {len(lacking) - 1} more units" if len(lacking) > 1 else ""
     remedy = "Fill in" if settings.system.units else "Write a unit table with `eedsim init --network`, and fill in"
     return [f"{table.places[lacking[0]]}: it has no cost{others}. {remedy} cost_const, cost_linear and cost_quadratic."]
+
+
+def partial_cost(table: UnitTable, case: Case | None) -> list[str]:
+    unpriced = units.unpriced(table, case.units if case else ())
+    if not unpriced.any():
+        return []
+    which = "every cost is 0" if unpriced.all() else "the total is partial"
+    return [f"{listing(np.array(table.names)[unpriced])}: no cost is given, so {which}."]

@@ -8,9 +8,10 @@ from eedsim.grid.controls import Controls, reactive_controls, voltage_controls
 from eedsim.grid.engines import BaseCase
 from eedsim.grid.first_guess import FirstGuess, is_strained
 from eedsim.grid.flows import Engine
+from eedsim.grid.reactive import reactive_limits
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.topology import Gauges, Topology
-from eedsim.grid.watch import Watch, angle_limits, rated_branches, reactive_limits, voltage_limits
+from eedsim.grid.watch import Watch, angle_limits, rated_branches, voltage_limits
 from eedsim.model.fleet import Fleet
 from eedsim.scenario.constraints import watch_for
 from eedsim.scenario.schema import Settings
@@ -31,7 +32,10 @@ class LoadFlow:
         case, nodes = base.engine.case, node_of(base.engine.net)
         network, free = case.network, settings.controls.voltages
         stated = Watch(
-            rated_branches(network), voltage_limits(network), reactive_limits(network, nodes), angle_limits(network)
+            rated_branches(network),
+            voltage_limits(network),
+            reactive_limits(network, nodes, case.units),
+            angle_limits(network),
         )
         controls = Controls(voltage_controls(case, nodes), reactive_controls(case)) if free else Controls()
         return cls(base, fleet, stated, watch_for(settings, stated, label, faults), controls)

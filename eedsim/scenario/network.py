@@ -1,32 +1,64 @@
 """A scenario's network: read, scaled to its demand, and paired with its units."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from eedsim.errors import InputError
+from eedsim.errors import InputError, listing
 from eedsim.files.networks import load_network
 from eedsim.files.tables import UnitTable
-from eedsim.grid.case import Case, running, total_mw, with_loads_scaled
-from eedsim.grid.network import Network
+from eedsim.grid.adjusting import further_grids, with_grids_dispatched, with_sgens_limited
+from eedsim.grid.case import Case
+from eedsim.grid.demand import load_mw, with_loads_scaled
+from eedsim.grid.network import Generator, Network
 from eedsim.scenario.claims import claim_generators, network_table
 from eedsim.scenario.schema import Settings
 
 
 def read_network(source: Any, settings: Settings) -> Network:
-    return _scaled(load_network(source, settings.controls.voltages), settings)
+    network = _scaled(load_network(source, settings.controls.voltages), settings)
+    if settings.controls.external_grids:
+        network = with_grids_dispatched(network)
+    reactive = settings.constraints.reactive
+    return network if reactive == "ignore" else with_sgens_limited(network, enforce=reactive == "switch")
 
 
 def implied_units(network: Network) -> tuple[UnitTable, list[str]]:
     """For a scenario without a unit table."""
-    return network_table(network, total_mw(running(network, "load")))
+    return network_table(network)
 
 
 def case_of(network: Network, table: UnitTable, settings: Settings) -> Case:
-    claimed = claim_generators(table, [generator.bus for generator in network.generators], network.label)
-    return Case(network, tuple(network.generators[k] for k in claimed))
+    buses = [generator.bus for generator in network.generators]
+    units = tuple(network.generators[k] for k in claim_generators(table, buses, network.label, network.islanded))
+    return Case(network, units, (*network.notes, *_notes(network, table, units, settings)))
+
+
+def _notes(network: Network, table: UnitTable, units: tuple[Generator, ...], settings: Settings) -> Iterator[str]:
+    names = dict(zip(units, table.names, strict=True))
+    ranges = zip(units, table.columns["p_min_mw"], table.columns["p_max_mw"], strict=True)
+    if freed := [names[unit] for unit, low, high in ranges if unit.fixed_output and low < high]:
+        yield f"{listing(freed)}: not controllable in {network.label}, but moved within the limits of {table.label}."
+    if idle := [
+        f"{each.name} (bus {each.bus})"
+        for each in network.generators
+        if each not in names and (each.is_load or each.sign < 0)
+    ]:
+        yield f"{listing(idle)}: dispatchable, but not in {table.label}, so the set point stays and has no cost."
+    if settings.system.loss_model != "ac":
+        return
+    if further := [names.get(each, each.name) for each in further_grids(network)]:
+        yield (
+            f"{listing(further)}: a further external grid holds its angle, so the load flow decides its output. "
+            "To dispatch it, set controls.external_grids = true."
+        )
+    if settings.controls.voltages and (held := [names[unit] for unit in units if unit.fixed_voltage]):
+        yield f"{listing(held)}: the voltage set point stays. To free it, set controllable=True in {network.label}."
+    if settings.constraints.reactive == "ignore" and (curved := [names[unit] for unit in units if unit.capability]):
+        yield f'{listing(curved)}: the capability curve is not enforced. Set constraints.reactive = "switch" for that.'
 
 
 def _scaled(network: Network, settings: Settings) -> Network:
-    factor, own_mw = settings.system.load_factor, total_mw(running(network, "load"))
+    factor, own_mw = settings.system.load_factor, load_mw(network)
     if settings.system.demand_mw is not None:
         if own_mw <= 0:
             raise InputError(

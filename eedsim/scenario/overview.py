@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eedsim.formulation.constraints import TOLERANCE, ConstraintTable
-from eedsim.grid.engines import BaseCase, obstacle
+from eedsim.grid.engines import BaseCase
 from eedsim.scenario.scenario import Scenario, set_points_mw
 
 
@@ -26,14 +26,21 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "controls": [key for key, on in scenario.settings.controls if on],
         "uncertain": list(scenario.sources),
         "base_case": _base_case(scenario),
-        "notes": [*scenario.input_notes, *(_network_notes(scenario.load_flow.base) if scenario.load_flow else [])],
+        "notes": [
+            *scenario.input_notes,
+            *scenario.obstacles,
+            *(_network_notes(scenario.load_flow.base) if scenario.load_flow else []),
+        ],
     }
 
 
 def _base_case(scenario: Scenario) -> dict[str, Any] | None:
     """Against all the limits that the network states, enforced or not."""
     system, fleet, watch, load_flow = scenario.system, scenario.system.fleet, scenario.watch, scenario.load_flow
-    enforced = {*ConstraintTable.of(fleet, watch).names, *(switched.limit.name for switched in watch.switched)}
+    enforced = {
+        *ConstraintTable.of(fleet, watch).names,
+        *(q.limit.name for each in watch.switched for q in each.gauges),
+    }
     table = ConstraintTable.of(fleet, load_flow.stated if load_flow else watch)
     engine = load_flow.reference(load_flow.stated) if load_flow else scenario.problem.engine
     dispatches = {
@@ -67,4 +74,4 @@ def _network_notes(base: BaseCase) -> list[str]:
         "The load flow converges neither at the network's set points nor with the demand spread over the units. "
         "`eedsim run` needs neither, but check the demand, the impedances and the voltage set points."
     )
-    return obstacle(base) + [unsolved] * (not base.converged)
+    return [unsolved] * (not base.converged)

@@ -14,7 +14,7 @@ from eedsim.formulation.constraints import ConstraintTable
 from eedsim.formulation.decisions import Decisions
 from eedsim.formulation.problem import Problem
 from eedsim.grid.controls import Controls
-from eedsim.grid.engines import mismatch, obstacle, solve_base
+from eedsim.grid.engines import disagreement, mismatch, obstacle, solve_base
 from eedsim.grid.flows import Engine
 from eedsim.grid.formula import FormulaEngine
 from eedsim.grid.reference import PandapowerEngine
@@ -23,10 +23,11 @@ from eedsim.model.distributions import Scatter
 from eedsim.scenario.coherence import misfits
 from eedsim.scenario.constraints import idle_constraints
 from eedsim.scenario.controls import idle_controls
+from eedsim.scenario.fleet import partial_cost
 from eedsim.scenario.load_flow import LoadFlow
 from eedsim.scenario.schema import Settings
 from eedsim.scenario.system import PowerSystem
-from eedsim.scenario.uncertainty import scatters
+from eedsim.scenario.uncertainty import certain_draws, scatters
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Scenario:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.input_notes, *self._objections]
+        return [*self.input_notes, *self.engine_notes]
 
     @property
     def input_notes(self) -> list[str]:
@@ -74,6 +75,8 @@ class Scenario:
             *self.system.notes,
             *idle_constraints(self.settings.constraints, self.watch),
             *idle_controls(self.settings.controls, self.controls, self.sources),
+            *partial_cost(self.system.table, self.system.case),
+            *certain_draws(self.system.case, self.sources),
         ]
         if self.settings.reliability.target and not self.sources:
             notes.append("reliability.target has no effect: nothing is uncertain.")
@@ -84,7 +87,7 @@ class Scenario:
         """The AC engine that runs; None without a load flow."""
         if self.load_flow is None:
             return None
-        return "pandapower" if self.settings.system.engine == "pandapower" or self._objections else "batch"
+        return "pandapower" if self.settings.system.engine == "pandapower" or self.engine_notes else "batch"
 
     @property
     def auditor(self) -> PandapowerEngine | None:
@@ -137,17 +140,24 @@ class Scenario:
             return FormulaEngine(system.demands_mw, system.fixed_mw, fleet.slack, len(fleet), system.formula)
         return self.load_flow.kernel(watch) if self.engine_name == "batch" else self.load_flow.reference(watch)
 
+    @property
+    def obstacles(self) -> list[str]:
+        """A note on what the network holds that the kernel does not model."""
+        shared = self.settings.reliability.balancing == "shared" and bool(self.sources)
+        return obstacle(self.load_flow.base, self.watch, shared) if self.load_flow else []
+
     @cached_property
-    def _objections(self) -> list[str]:
+    def engine_notes(self) -> list[str]:
         """Why the kernel must stand down. It is compared with pandapower on the base case, before any bus switches."""
         if self.load_flow is None or self.settings.system.engine == "pandapower":
             return []
         base, watch = self.load_flow.base, replace(self.watch, switched=())
-        if (notes := obstacle(base)) or not base.converged:
+        if (notes := self.obstacles) or not base.converged:
             return notes
         set_points = self.decisions.set_points(self.decisions.with_outputs(base.p_mw[None]))
         engines = self.load_flow.kernel(watch), self.load_flow.reference(watch)
-        return mismatch(*(engine.solve(set_points)[0] for engine in engines))
+        ours, theirs = (engine.solve(set_points)[0] for engine in engines)
+        return mismatch(disagreement(ours, theirs, ConstraintTable.of(self.system.fleet, watch).names.tolist()))
 
 
 def assemble(name: str, settings: Settings, files: Mapping[str, bytes], system: PowerSystem, label: str) -> Scenario:

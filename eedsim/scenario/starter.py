@@ -3,17 +3,22 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from eedsim.errors import InputError, suggestion
 from eedsim.files.networks import load_network
-from eedsim.grid.case import is_reference, running, total_mw
+from eedsim.grid.adjusting import further_grids
+from eedsim.grid.demand import load_mw
+from eedsim.grid.elements import is_reference
 from eedsim.grid.network import Generator, Network
-from eedsim.grid.watch import angle_limits, rated_branches, reactive_limits, voltage_limits
-from eedsim.scenario.claims import network_table
+from eedsim.grid.reactive import reactive_limits
+from eedsim.grid.watch import angle_limits, rated_branches, voltage_limits
+from eedsim.scenario.claims import stated_limits
 from eedsim.scenario.document import read_document
 from eedsim.scenario.load import INPUTS
 from eedsim.scenario.shipped import shipped_batches, shipped_scenarios
@@ -26,7 +31,7 @@ format = 1
 losses = "ac"
 {network}\
 # To trade cost against emissions, add the columns emission_const, emission_linear and emission_quadratic.
-# A row whose cost cells are empty takes the network's own cost, which may be piecewise linear.
+# Empty cost cells take the network's own cost, which may be piecewise linear. An empty limit is the network's, or none.
 units = "units.csv"
 # demand_mw = {demand_mw:.6g}  # scales the loads to this sum
 emission_unit = "t/h"
@@ -70,20 +75,20 @@ def for_network(source: str, folder: Path) -> dict[str, bytes]:
     bundled = source.startswith("pandapower:")
     network = load_network(source if bundled else Path(source))
     written = source if bundled else Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
-    demand_mw = total_mw(running(network, "load"))
     scenario = _TEMPLATE.format(
         name=tomli_w.dumps({"name": source.partition(":")[2] if bundled else Path(source).stem}),
         network=tomli_w.dumps({"network": written}),
-        demand_mw=demand_mw,
+        demand_mw=load_mw(network),
         **_settings(network),
     )
-    return {"scenario.toml": scenario.encode(), "units.csv": _unit_table(network, demand_mw).encode()}
+    return {"scenario.toml": scenario.encode(), "units.csv": _unit_table(network).encode()}
 
 
 def _settings(network: Network) -> dict[str, str]:
     """Every limit that the network states is enforced, and every control that it allows is free."""
     reactive = bool(reactive_limits(network, {bus: bus for bus in network.net.bus.index}))
-    shares = sum(is_reference(network, generator) for generator in network.generators) == 1
+    further = len(further_grids(network))
+    shares = sum(is_reference(network, generator) for generator in network.generators) - further == 1
     has_voltages, large = bool(voltage_limits(network)), len(network.net.bus) > _MOST_BUSES_TO_SEARCH
     constraints = [
         _switch("branches", bool(rated_branches(network)), "MVA ratings"),
@@ -96,6 +101,7 @@ def _settings(network: Network) -> dict[str, str]:
     controls = [
         _switch("voltages", has_voltages, "set points, within the buses' limits", "the network states no limits"),
         _switch("participation", shares, "who takes how much of an imbalance", "the network has several slacks"),
+        *[_switch("external_grids", True, "what the further ones supply")] * bool(further),
     ]
     return {
         "balancing": 'balancing = "shared"' if shares else 'balancing = "slack"',
@@ -124,20 +130,27 @@ def write_new(files: Mapping[str, bytes], folder: Path) -> list[Path]:
     return list(contents)
 
 
-def _unit_table(network: Network, demand_mw: float) -> str:
-    table, _ = network_table(network, demand_mw)
-    cubic = any(len(generator.cost_polynomial) == len(COST_TERMS) for generator in network.generators)
+def _unit_table(network: Network) -> str:
+    generators = network.generators
+    cubic = any(len(generator.cost_polynomial) == len(COST_TERMS) for generator in generators)
     terms = COST_TERMS if cubic else COST_TERMS[:-1]
+    shares = [max(each.participation, 0) * (not each.static) for each in generators]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["name", "bus", "p_min_mw", "p_max_mw", *terms])
-    for generator, low, high in zip(
-        network.generators, table.columns["p_min_mw"], table.columns["p_max_mw"], strict=True
+    writer.writerow(["name", "bus", "p_min_mw", "p_max_mw", *terms, *["participation"] * any(shares)])
+    for name, generator, limits, share in zip(
+        _names(network), generators, stated_limits(network).T, shares, strict=True
     ):
-        writer.writerow(
-            [generator.name, generator.bus, f"{low:.12g}", f"{high:.12g}", *_cost_cells(generator, len(terms))]
-        )
+        cells = ["" if np.isnan(limit) else f"{limit:.12g}" for limit in limits] + _cost_cells(generator, len(terms))
+        writer.writerow([name, generator.bus, *cells, *[f"{share:.12g}"] * any(shares)])
     return text.getvalue()
+
+
+def _names(network: Network) -> list[str]:
+    """The file's own, if they tell the generators apart, in characters that mean nothing to a spreadsheet."""
+    own = [re.sub(r"[\W_]+", "_", each.own_name).strip("_")[:40] for each in network.generators]
+    distinct = all(own) and len({name.casefold() for name in own}) == len(own)
+    return own if distinct else [each.name for each in network.generators]
 
 
 def _cost_cells(generator: Generator, terms: int) -> list[str]:

@@ -89,4 +89,4 @@ def quick_faults(settings: Settings, inputs: Mapping[str, Any], label: str, faul
             fleet = build_fleet(settings, table, None, label, faults)
             faults.extend(shortages(settings, fleet, None, demand_mw * system.load_factor, label))
         if outline:
-            claim_generators(table, outline.generator_buses, outline.label)
+            claim_generators(table, outline.generator_buses, outline.label, outline.islanded)

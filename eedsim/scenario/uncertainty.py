@@ -1,12 +1,15 @@
 """From the [uncertainty] section to the scatter of each quantity."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eedsim.errors import Faults, suggestion
+from eedsim.errors import Faults, listing, suggestion
+from eedsim.grid.case import Case
+from eedsim.grid.demand import impedance_draw_mw
 from eedsim.model.distributions import Scatter
+from eedsim.model.fleet import Fleet
 from eedsim.scenario.schema import Source, Uncertainty
 from eedsim.scenario.system import PowerSystem
 
@@ -20,7 +23,7 @@ def scatters(uncertainty: Uncertainty, system: PowerSystem, label: str, faults: 
     units = [(name,) for name in fleet.names]
     members: dict[str, Sequence[tuple[str, ...]]] = {
         "generation": units,
-        "loads": _aliases(case.loads) if case else [("demand",)],
+        "loads": [*_aliases(case.loads), *_load_units(case, fleet)] if case else [("demand",)],
         "sgen": _aliases(case.sgens) if case else [],
         **{name: units * (curves.coefficients // len(fleet)) for name, curves in fleet.curves.items()},
     }
@@ -32,10 +35,21 @@ def scatters(uncertainty: Uncertainty, system: PowerSystem, label: str, faults: 
             continue
         sd = _sds(source, members[name], place, faults)
         if name == "generation":
-            sd *= fleet.free
+            sd *= fleet.free & ~np.isin(np.arange(len(fleet)), fleet.loads)
         if sd.any():
             found[name] = Scatter(sd, source.distribution, source.truncate, source.correlation)
     return found
+
+
+def certain_draws(case: Case | None, sources: Collection[str]) -> Iterator[str]:
+    if case and "loads" in sources and (p_mw := impedance_draw_mw(case.network)):
+        yield f"uncertainty.loads leaves the {p_mw:.4g} MW of shunts and wards' impedances as they are."
+    if case and "loads" in sources and len(storage := case.unclaimed("storage")):
+        yield f"uncertainty.loads leaves storage {listing(storage.index)} at its schedule."
+
+
+def _load_units(case: Case, fleet: Fleet) -> list[tuple[str, ...]]:
+    return [(str(case.units[unit].bus), fleet.names[unit]) for unit in fleet.loads]
 
 
 def _aliases(rows: "pd.DataFrame") -> list[tuple[str, ...]]:

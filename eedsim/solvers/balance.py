@@ -10,6 +10,7 @@ from eedsim.grid.first_guess import FirstGuess
 from eedsim.grid.formula import FormulaEngine
 from eedsim.grid.topology import Gauges, Topology
 from eedsim.solvers.bus_types import BusTypes
+from eedsim.solvers.capability import less_curves
 from eedsim.solvers.programme import Programme
 
 _BASE_MW = 100.0  # without a network
@@ -35,9 +36,11 @@ class Balance:
         """Of the constraint table's rows. A loading's variable is only a bound on it, so that comes from the flows."""
         values = x[self.measured] * self.per_unit
         if problem.network:
-            ends, ratings = problem.network[1].loading_ends, problem.network[1].ratings
+            topology, gauges = problem.network
+            ends = gauges.loading_ends
             apparent = np.linalg.norm(x[self.flows[ends]], axis=2) * (ends >= 0)
-            values[problem.constraints.kinds == "branches"] = 100 * apparent.max(axis=1) / ratings
+            ratings = gauges.ratings * x[self.magnitudes[topology.end_nodes[ends, 0]]] ** gauges.by_current[:, None]
+            values[problem.constraints.kinds == "branches"] = 100 * (apparent / ratings).max(axis=1)
         return values
 
 
@@ -58,8 +61,9 @@ def add_balance(
     flows = _add_branches(programme, topology, gauges, voltage, (vm, va), (p, q))
     reactive = decisions.reactive
     told = programme.variables(dispatch[reactive.part] / base, reactive.low / base, reactive.high / base)
-    holding = _add_voltage_holders(programme, topology, gauges, voltage, told, bus_types, q)
+    holding = _add_voltage_holders(programme, topology, gauges, voltage, (outputs, told), bus_types, q)
     programme.add_linear(p[topology.unit_nodes], outputs, -1.0)
+    programme.add_linear(q[topology.unit_nodes], outputs, -topology.unit_q_per_p)
     programme.add_linear(q[topology.reactive_control_nodes], told, -1.0)
     unclaimed = np.setdiff1d(topology.references, topology.unit_nodes[~problem.fleet.free])
     others = programme.variables(topology.needs(voltage).real[unclaimed])
@@ -68,16 +72,16 @@ def add_balance(
         programme.start[flows[flows >= 0]] = programme.start[holding[holding >= 0]] = 0.0
     measured = {
         "units": (outputs, base),
-        "branches": (_add_loadings(programme, gauges, flows), 100.0),
+        "branches": (_add_loadings(programme, gauges, flows, vm[topology.end_nodes[:, 0]]), 100.0),
         "voltages": (vm[gauges.voltage_nodes], 1.0),
-        "reactive": (holding[gauges.reactive_nodes], base),
+        "reactive": (less_curves(programme, holding[gauges.reactive_nodes], gauges.reactive_curves, outputs), base),
         "angles": (_add_angle_differences(programme, gauges, va), 180 / np.pi),
     }
     return Balance(
         base_mw=base,
         outputs=outputs,
         supplies=np.append(outputs, others),
-        demand_mw=-float(topology.injections.real.sum()) * base,
+        demand_mw=-float(topology.injections.real.sum() + topology.dc_loss) * base,
         magnitudes=vm,
         voltage_set_points=vm[topology.voltage_control_nodes],
         reactive_set_points=told,
@@ -127,9 +131,10 @@ def _add_voltages(
     programme.fix(vm[held], abs(topology.voltage[held]))
     fixed = np.append(topology.references, np.flatnonzero(~topology.has_balance))
     programme.fix(va[fixed], programme.start[va[fixed]])
-    controlled, block = vm[topology.voltage_control_nodes], problem.decisions.voltages
-    programme.start[controlled] = abs(voltage[topology.voltage_control_nodes])
-    programme.low[controlled], programme.high[controlled] = block.low, block.high
+    nodes, block = topology.voltage_control_nodes, problem.decisions.voltages
+    set_here = ~bus_types.switched[nodes]
+    programme.start[vm[nodes]] = abs(voltage[nodes])
+    programme.low[vm[nodes[set_here]]], programme.high[vm[nodes[set_here]]] = block.low[set_here], block.high[set_here]
     return vm, va
 
 
@@ -141,7 +146,8 @@ def _draw(vm: casadi.SX, *coefficients: casadi.SX) -> list[casadi.SX]:
 def _add_nodes(programme: Programme, topology: Topology, vm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What leaves each node, less what the generators put in, equals the fixed injections."""
     p, q = programme.expressions(len(vm)), programme.expressions(len(vm))
-    by_current, by_impedance = topology.voltage_dependence.T
+    booked, shares = topology.booked[:, None], topology.dependence
+    by_current, by_impedance = (booked.real * shares[:, 0] + 1j * booked.imag * shares[:, 1]).T
     injections, square = topology.injections + by_current + by_impedance, by_impedance + topology.shunt.conj()
     some = np.flatnonzero((by_current != 0) | (square != 0))
     coefficients = [part[some] for part in (by_current.real, square.real, by_current.imag, square.imag)]
@@ -189,16 +195,21 @@ def _add_voltage_holders(
     topology: Topology,
     gauges: Gauges,
     voltage: np.ndarray,
-    told: np.ndarray,
+    set_points: tuple[np.ndarray, np.ndarray],
     bus_types: BusTypes,
     q: np.ndarray,
 ) -> np.ndarray:
     """The reactive power of the generators that hold each node's voltage; −1 where there are none."""
     nodes, holding = np.flatnonzero(topology.holds_voltage), np.full(len(voltage), -1)
-    holding[nodes] = programme.variables(topology.reactive_needs(voltage, programme.start[told])[nodes])
+    outputs, told = set_points
+    needs = topology.reactive_needs(voltage, programme.start[outputs], programme.start[told])
+    holding[nodes] = programme.variables(needs[nodes])
     programme.add_linear(q[nodes], holding[nodes], -1.0)
-    limited = holding[gauges.switch_nodes]
-    programme.low[limited], programme.high[limited] = bus_types.reactive_bounds
+    lower, upper = less_curves(
+        programme, np.tile(holding[gauges.switch_nodes], 2), gauges.switch_curves, outputs
+    ).reshape(2, -1)
+    from_below, from_above = np.where(bus_types.side > 0, upper, lower), np.where(bus_types.side < 0, lower, upper)
+    programme.low[from_below], programme.high[from_above] = bus_types.reactive_bounds
     return holding
 
 
@@ -206,14 +217,25 @@ def _beyond_loading(p: casadi.SX, q: casadi.SX, loading: casadi.SX, rating: casa
     return [(p**2 + q**2) / rating**2 - loading**2]
 
 
-def _add_loadings(programme: Programme, gauges: Gauges, flows: np.ndarray) -> np.ndarray:
-    """A variable for each branch, no less than the apparent power at either end over its rating."""
+def _beyond_current(
+    p: casadi.SX, q: casadi.SX, loading: casadi.SX, vm: casadi.SX, rating: casadi.SX
+) -> list[casadi.SX]:
+    return [(p**2 + q**2) / rating**2 - (loading * vm) ** 2]
+
+
+def _add_loadings(programme: Programme, gauges: Gauges, flows: np.ndarray, end_vm: np.ndarray) -> np.ndarray:
+    """A variable for each branch, no less than the apparent power or the current at either end over its rating."""
     ends = gauges.loading_ends
     branch, side = np.nonzero((ends >= 0) & np.column_stack([np.full(len(ends), True), ends[:, 0] != ends[:, 1]]))
-    (p, q), ratings, start = flows[ends[branch, side]].T, gauges.ratings[branch], np.zeros(len(ends))
-    np.maximum.at(start, branch, np.hypot(programme.start[p], programme.start[q]) / ratings)
+    (p, q), ratings, start = flows[ends[branch, side]].T, gauges.ratings[branch, side], np.zeros(len(ends))
+    vm, current = end_vm[ends[branch, side]], gauges.by_current[branch]
+    np.maximum.at(
+        start, branch, np.hypot(programme.start[p], programme.start[q]) / ratings / programme.start[vm] ** current
+    )
     loading, excess = programme.variables(np.maximum(start, (1 + start) / 2), low=0.0), programme.expressions(len(p))
-    programme.add_terms(_beyond_loading, [excess], [p, q, loading[branch]], [ratings])
+    variables = np.array([p, q, loading[branch], vm])
+    programme.add_terms(_beyond_loading, [excess[~current]], list(variables[:3, ~current]), [ratings[~current]])
+    programme.add_terms(_beyond_current, [excess[current]], list(variables[:, current]), [ratings[current]])
     programme.require(excess, high=0.0)
     return loading
 

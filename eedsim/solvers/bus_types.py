@@ -29,7 +29,8 @@ class BusTypes:
         if problem.network is None:
             return cls(problem, np.zeros(0), np.zeros(0))
         topology, gauges = problem.network
-        controlled = np.isin(gauges.switch_nodes, topology.voltage_control_nodes)
+        voltages = problem.decisions.voltages
+        controlled = np.isin(gauges.switch_nodes, topology.voltage_control_nodes[voltages.low < voltages.high])
         return cls(problem, np.zeros(len(controlled)), _MOST_FLIPS * controlled)
 
     def following(self, voltage: np.ndarray | None, dispatch: np.ndarray) -> "BusTypes":
@@ -37,8 +38,10 @@ class BusTypes:
         if self.problem.network is None or voltage is None:
             return self
         topology, gauges = self.problem.network
-        nodes, told = gauges.switch_nodes, dispatch[self.problem.decisions.reactive.part] / topology.base_mva
-        nearer = abs(topology.reactive_needs(voltage, told)[nodes] - gauges.switch_limits).argmin(axis=0)
+        nodes, decisions = gauges.switch_nodes, self.problem.decisions
+        outputs, told = (dispatch[block.part] / topology.base_mva for block in (decisions.outputs, decisions.reactive))
+        limits = gauges.switch_limits + gauges.switch_curves.at(outputs).reshape(2, -1)
+        nearer = abs(topology.reactive_needs(voltage, outputs, told)[nodes] - limits).argmin(axis=0)
         moved = abs(abs(voltage[nodes]) - abs(topology.voltage[nodes])) > _HELD_PU
         flips = self.flips + ((2 * nearer - 1) * moved != self.side)
         side = (2 * nearer - 1) * moved * (flips < _MOST_FLIPS)

@@ -67,7 +67,7 @@ def _add_sds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each side a variable, and the sd that its 1 stands for."""
     sd, sd_unit = programme.variables(np.ones(len(margins.row)), 1.0, 1.0), margins.sd.copy()
-    free_outputs = "generation" in problem.sources
+    free_outputs = bool(problem.drawn_units.any())
     if not (free_outputs or len(problem.decisions.participation)):
         return sd, sd_unit
     is_output = follows_imbalance(problem, margins.row)

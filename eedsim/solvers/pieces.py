@@ -90,8 +90,7 @@ def _kinks(problem: Problem) -> np.ndarray:
 def steady_units(problem: Problem) -> np.ndarray:
     """True for each unit whose output does not scatter. One that does averages its kinks away."""
     steady = np.ones(len(problem.fleet), dtype=bool)
-    if "generation" in problem.sources:
-        steady &= problem.sources["generation"].sd == 0
+    steady &= ~problem.drawn_units
     if UNBALANCING & set(problem.sources):
         steady[problem.fleet.balancing] = False
     return steady

@@ -22,6 +22,7 @@ from eedsim.scenario.controls import given_dispatches
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario, set_points_mw
 from eedsim.study import summary
+from eedsim.study.duration import slow_engine_warning
 from eedsim.study.offer import GIVEN, Offer
 from eedsim.study.result import Result, open_result, write_result
 from eedsim.study.steps import Progress, Study
@@ -120,6 +121,8 @@ def conduct(
         with executor as opened, threadpool_limits(1):
             # The kernel is loaded only now, so that the workers start meanwhile.
             study = Study(scenario, Runner(scenario.problem, opened, checkpoint), heading, report, list(notes))
+            if warning := slow_engine_warning(scenario, None if given is None else len(given), opened.workers):
+                report("engine", 0, 1, warning)
             if given is None:
                 result = study.run()
             else:
@@ -137,7 +140,11 @@ def _audited(result: Result) -> Result:
     if (audit := result.summary["audit"]) is None or audit["passed"]:
         return result
     difference = audit["largest_difference"]
-    finding = "on whether a load flow converges" if difference is None else f"by {difference:.3g}"
+    finding = (
+        "on whether a load flow converges"
+        if difference is None
+        else f"on {audit.get('quantity', 'a quantity')} by {difference:.3g}"
+    )
     raise RunError(
         f"The audit failed: pandapower and the batch engine differ {finding}, so do not use this result. "
         'Run again with system.engine = "pandapower".'

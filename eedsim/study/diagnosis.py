@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from eedsim.evaluation.statistics import lower_bound
+from eedsim.formulation.constraints import TOLERANCE
 from eedsim.results.summary import Infeasibility, Violation
 from eedsim.scenario.scenario import Scenario
 from eedsim.solvers.goal import INFEASIBLE
 from eedsim.study.offer import GIVEN
 
 _MOST_NAMED = 3
+_OVERBURDENED = 2.0
 
 
 def diagnose(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame, remedies: list[str]) -> Infeasibility:
@@ -49,15 +51,37 @@ def _broken(scenario: Scenario, front: pd.DataFrame, nearest: pd.DataFrame) -> I
     opening = "With the least violation that the solver finds" if least else "In the nearest dispatch"
     others = f" limits.csv has {len(ranked) - len(named):,} more that must give." * (len(ranked) > len(named))
     relaxed = "them" if len(ranked) > 1 else "the limit"
+    message = f"{opening}, {'; '.join(named)}.{others} Relax {relaxed}, or change the demand."
     return {
         "constraint": ranked[0].limit,
         "best": float(ranked[0].nominal),
         "required": float(ranked[0].bound),
-        "message": f"{opening}, {'; '.join(named)}.{others} Relax {relaxed}, or change the demand.",
+        "message": _out_of_reach(scenario, front.loc[ranked[0].dispatch]) or message,
         "must_give": [
             Violation(limit=r.limit, value=float(r.nominal), bound=float(r.bound), unit=r.unit) for r in ranked
         ],
     }
+
+
+def _out_of_reach(scenario: Scenario, row: pd.Series) -> str | None:
+    """If no dispatch could meet the demand, it is no one unit's limit that is at fault."""
+    ranges, outputs = scenario.system.fleet.ranges, scenario.decisions.outputs
+    needed, floor, ceiling = (
+        row[[names[0] for names in outputs.columns]].sum(),
+        ranges.floor_mw.sum(),
+        ranges.ceiling_mw.sum(),
+    )
+    if needed < floor - TOLERANCE:
+        return (
+            f"The units' minimum outputs, {floor:.6g} MW together, exceed the demand and losses of {needed:.6g} MW. "
+            "Raise the demand, lower p_min_mw, or take units out."
+        )
+    if needed > ceiling + TOLERANCE:
+        return (
+            f"The demand and losses, {needed:.6g} MW, exceed the units' capacity of {ceiling:.6g} MW. "
+            "Lower the demand, or raise p_max_mw."
+        )
+    return None
 
 
 def _unreliable(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -> Infeasibility:
@@ -76,8 +100,22 @@ def _unreliable(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame) -
         "constraint": "reliability",
         "best": float(best),
         "required": target,
-        "message": " ".join([*words, _remedy(scenario, best)]),
+        "message": " ".join([*words, _overburdened(scenario, set(failing["limit"])) or _remedy(scenario, best)]),
     }
+
+
+def _overburdened(scenario: Scenario, failing: set[str]) -> str | None:
+    """A unit that fails because its share of an imbalance is far above its share of the room to take it in."""
+    fleet, names = scenario.system.fleet, scenario.problem.constraints.names
+    room = (fleet.p_max_mw - fleet.p_min_mw) * (fleet.participation > 0)
+    for unit in np.flatnonzero(fleet.participation * room.sum() > _OVERBURDENED * room):
+        if names[unit] in failing and not scenario.settings.controls.participation:
+            return (
+                f"{fleet.names[unit]} takes {fleet.participation[unit]:.0%} of each imbalance, within a range of only "
+                f"{room[unit]:.4g} MW. Give the unit table a column participation, such as p_max_mw less p_min_mw, "
+                "or set controls.participation = true."
+            )
+    return None
 
 
 def _remedy(scenario: Scenario, best: float) -> str:

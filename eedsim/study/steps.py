@@ -15,7 +15,7 @@ from eedsim.model.sampling import Purpose, SampleSet
 from eedsim.results.record import FORMAT
 from eedsim.results.summary import Audit, Heading, Infeasibility, Summary
 from eedsim.scenario.scenario import Scenario
-from eedsim.scenario.schema import LOCAL
+from eedsim.scenario.schema import LOCAL, Settings
 from eedsim.search import methods
 from eedsim.search.landscape import Landscape
 from eedsim.search.population import Population
@@ -62,10 +62,7 @@ class Study:
             ends = refiner.ends()
         searched = self._search(Offer.solved(ends).dispatches, options) if options else None
         with self._step("refine") as refiner.on_done:
-            # Where a method has no `points` of its own, its population is its front.
-            population = None if hasattr(options, "points") else settings.search.population
-            points = settings.search.points or population or _POINTS
-            solutions = refiner.front(searched.dispatches if searched else seeds, points)
+            solutions = refiner.front(searched.dispatches if searched else seeds, front_points(settings, options))
         offer, nearest = Offer.solved(solutions), min(solutions, key=lambda solution: solution.shortfall)
         if nearest.shortfall and searched:
             offer += Offer.plain(problem, searched.front().dispatches, method)
@@ -163,6 +160,12 @@ def _remark(state: dict[str, float], objectives: tuple[str, ...]) -> str:
     if not state["feasible"]:
         return f"none feasible yet, best R {state['best_reliability']:.2f}"
     return "best " + ", ".join(f"{name} {state[f'best_{name}']:.6g}" for name in objectives)
+
+
+def front_points(settings: Settings, options: Any) -> int:
+    """Where a method has no `points` of its own, its population is its front."""
+    population = None if hasattr(options, "points") else settings.search.population
+    return settings.search.points or population or _POINTS
 
 
 def _stalls(front: pd.DataFrame) -> Iterator[str]:

@@ -143,5 +143,5 @@ def _flow(engine: PandapowerEngine, branch: Branch) -> dict[str, object]:
         "p_to_mw": second.real,
         "q_to_mvar": second.imag,
         "rating_mva": rating,
-        "loading_percent": 100 * max(abs(first), abs(second)) / rating,
+        "loading_percent": engine.loading_percent(branch) if branch.rating_mva < np.inf else np.nan,
     }

@@ -1,16 +1,16 @@
 """pandapower nets with more than lines and loads give pandapower's answer, on either engine."""
 
 import copy
+import re
 
 import numpy as np
 import pandapower as pp
 import pytest
-from nets import MODELLED, UNMODELLED, small_net, transformers, wards_storage_and_scaling
-from support import by_both_engines, watched_names
+from nets import MODELLED, UNMODELLED, small_net, static_var_compensator, transformers, wards_storage_and_scaling
+from support import by_both_engines, largest_difference, watched_names
 
 import eedsim
 from benchmarks import pglib
-from eedsim.grid.engines import disagreement
 from eedsim.report.single import report_html
 
 
@@ -37,27 +37,43 @@ def test_the_engines_agree_on_instances_and_limits(feature):
     disturbances[np.flatnonzero(~problem.fleet.free)] = 1
     p_mw = np.full((1, len(problem.fleet)), 8.0)
     assert loaded.engine_name == "batch"
-    assert (
-        max(
-            map(
-                disagreement,
-                *by_both_engines(loaded, p_mw, disturbances),
-            )
-        )
-        < 1e-5
-    )
+    assert largest_difference(*by_both_engines(loaded, p_mw, disturbances)) < 1e-5
 
 
-def test_a_branchs_loading_is_its_larger_end_over_its_rating():
+def test_lines_and_transformers_are_rated_by_current_as_in_pandapower():
     net = small_net()
     transformers(net)
+    net.trafo["vn_lv_kv"], net.line["max_loading_percent"] = 21.0, 80.0
+    pp.create_impedance(net, 0, 2, 0.01, 0.05, sn_mva=32)
     problem = eedsim.load_scenario({"system": {"network": net}, "constraints": {"branches": True}}).problem
     loading = dict(zip(watched_names(problem), problem.solve(np.array([[0, 30.0]]))[0].watched.flat, strict=True))
-    pp.runpp(net, numba=False, lightsim2grid=False, calculate_voltage_angles=True, trafo_loading="power")
+    pp.runpp(net, numba=False, lightsim2grid=False, calculate_voltage_angles=True)
     assert loading["branch trafo 0 loading"] == pytest.approx(net.res_trafo.loading_percent[0])
-    line = net.res_line.loc[0]
-    mva = max(np.hypot(line.p_from_mw, line.q_from_mvar), np.hypot(line.p_to_mw, line.q_to_mvar))
-    assert loading["branch line 0 loading"] == pytest.approx(100 * mva / (3**0.5 * 110 * net.line.max_i_ka[0]))
+    assert loading["branch line 0 loading"] == pytest.approx(net.res_line.loading_percent[0] / 0.8)
+    windings = [loading[f"branch trafo3w 0 {side} loading"] for side in ("hv", "mv", "lv")]
+    assert max(windings) == pytest.approx(net.res_trafo3w.loading_percent[0])
+    flow = net.res_impedance.loc[0]
+    mva = max(np.hypot(flow.p_from_mw, flow.q_from_mvar), np.hypot(flow.p_to_mw, flow.q_to_mvar))
+    assert loading["branch impedance 0 loading"] == pytest.approx(100 * mva / 32)
+
+
+@pytest.mark.parametrize(("reactive", "engine"), [("check", "batch"), ("switch", "pandapower")])
+def test_a_voltage_dependent_load_beside_a_generator(reactive, engine):
+    net = small_net()
+    for bus in (0, 2):
+        pp.create_load(net, bus, p_mw=20, q_mvar=5, const_z_p_percent=50, const_i_q_percent=50)
+    result = eedsim.evaluate({"system": {"network": net}, "constraints": {"reactive": reactive}})
+    assert result.summary["engine"] == engine
+    assert any("(bus 2)" in note for note in result.summary["notes"]) == (engine == "pandapower")
+
+
+def test_the_slow_engine_names_its_cause_and_its_time_before_it_starts():
+    net, steps = small_net(), []
+    static_var_compensator(net)
+    scenario = {"system": {"network": net}, "uncertainty": {"loads": {"sd": 0.01}}, "validation": {"samples": 4}}
+    eedsim.evaluate(scenario, executor="inline", progress=lambda *report: steps.append(report))
+    assert [step for step, *_ in steps[:3]] == ["start", "engine", "validate"]
+    assert re.search(r"svc 0.*Expect 5 load flows or more, of \d+ ms each: \d+ s", steps[1][3])
 
 
 def test_a_net_in_memory_is_left_unchanged_and_its_solver_options_yield_to_the_scenario():
@@ -99,7 +115,7 @@ def test_the_engines_agree_on_any_set_points(name, reactive):
     ours, theirs = by_both_engines(loaded, decisions.admissible(dispatches), disturbances)
     assert ours[1].converged.all()
     assert "angles" in problem.constraints.kinds
-    assert max(map(disagreement, ours, theirs)) < 1e-5
+    assert largest_difference(ours, theirs) < 1e-5
 
 
 def test_the_engines_agree_on_a_reactive_set_point_and_on_angles_across_a_phase_shift():
@@ -113,6 +129,6 @@ def test_the_engines_agree_on_a_reactive_set_point_and_on_angles_across_a_phase_
     assert loaded.decisions.names[3:] == ["vm_G1_pu", "vm_G2_pu", "q_G3_mvar"]
     dispatches = np.array([[0, 20, 5, 1.03, 1.02, q_mvar] for q_mvar in (-8, 8)])
     ours, theirs = by_both_engines(loaded, dispatches, np.full((3 + loaded.problem.loads + 1, 1), 1.1))
-    assert max(map(disagreement, ours, theirs)) < 1e-5
+    assert largest_difference(ours, theirs) < 1e-5
     assert np.diff(ours[1].watched[:, watched_names(loaded.problem).index("bus 3 voltage"), 0]) > 0.003
     assert ours[0].watched[0, -1, 0] == pytest.approx(151, abs=2)

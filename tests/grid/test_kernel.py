@@ -8,9 +8,8 @@ import numpy as np
 import pandapower as pp
 import pytest
 from numba import njit
-from support import by_both_engines, scenario, watched_names
+from support import by_both_engines, largest_difference, scenario, watched_names
 
-from eedsim.grid.engines import disagreement
 from eedsim.grid.kernel.iteration import power
 from eedsim.grid.kernel.lanes import empty_rows, store
 
@@ -44,7 +43,7 @@ def test_outputs_and_losses_agree_with_runpp(name, sd, balancing):
     ours, theirs = by_both_engines(loaded, even(problem), disturbances)
     assert loaded.engine_name == "batch"
     assert ours[1].converged.all()
-    assert max(map(disagreement, ours, theirs)) < 1e-5
+    assert largest_difference(ours, theirs) < 1e-5
 
 
 @pytest.mark.parametrize("balancing", ["slack", "shared"])
@@ -60,7 +59,7 @@ def test_loadings_voltages_and_reactive_power_agree_with_runpp(name, reactive, b
     ours, theirs = by_both_engines(loaded, even(problem), disturbances)
     assert loaded.engine_name == "batch"
     assert (ours[1].security > 0).all()
-    assert max(map(disagreement, ours, theirs)) < 1e-5
+    assert largest_difference(ours, theirs) < 1e-5
 
 
 def test_a_generator_at_its_reactive_limit_lets_its_voltage_go():

@@ -44,26 +44,32 @@ class Screened:
 
 def screen(text: str, label: str) -> Screened:
     try:
-        return _screen_net(_parse_net(text, label), label)
+        return _screen_net(*_parse_net(text, label), label)
     except RecursionError:
         raise InputError(f"{label}: nested more deeply than any network. Save it with to_json.") from None
 
 
-def _parse_net(text: str, label: str) -> dict[str, Any]:
-    """The net's tables and settings by name, not yet screened."""
+def _parse_net(text: str, label: str) -> tuple[dict[str, Any], bool]:
+    """The net's tables and settings by name, not yet screened, and whether they stand bare as in pandapower 1."""
     try:
         root = json.loads(text)
     except ValueError as error:
         raise InputError(f"{label}: not valid JSON ({error}). Save it again with pandapower.to_json.") from None
+    if (
+        isinstance(root, dict)
+        and _kind(root) is None
+        and all(isinstance(root.get(key), dict) for key in ("bus", "ext_grid"))
+    ):
+        return root, True
     content = root.get("_object") if _kind(root) == NET else None
     if isinstance(content, str):  # as early versions of pandapower 2 wrote it
         content = _parse_nested(content)
     if not isinstance(content, dict):
         raise InputError(f"{label}: this JSON is not a pandapower net. Save one with pandapower.to_json.")
-    return content
+    return content, False
 
 
-def _screen_net(content: dict[str, Any], label: str) -> Screened:
+def _screen_net(content: dict[str, Any], bare: bool, label: str) -> Screened:
     check_size(label, buses=_row_count(content.get("bus")))
     faults: list[str] = []
     clean = _clean(content, label, faults) or {}
@@ -71,7 +77,7 @@ def _screen_net(content: dict[str, Any], label: str) -> Screened:
     module, _, name = NET.rpartition(".")
     kept = {key: value for key, value in clean.items() if key not in UNUSED_TABLES}
     return Screened(
-        text=json.dumps({"_module": module, "_class": name, "_object": kept}),
+        text=json.dumps(kept if bare else {"_module": module, "_class": name, "_object": kept}),
         had_controllers=_row_count(clean.get("controller")) > 0,
     )
 

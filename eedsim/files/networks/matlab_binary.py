@@ -11,7 +11,7 @@ from scipy.io import loadmat
 
 from eedsim.errors import InputError
 from eedsim.files.networks.faults import raise_any
-from eedsim.files.networks.matpower_case import FIELDS, Fields
+from eedsim.files.networks.matpower_case import EXTENSIONS, FIELDS, Contents
 from eedsim.sizes import MAX_NETWORK_BYTES
 
 HEADER_BYTES, TAG_BYTES = 128, 8
@@ -19,7 +19,7 @@ COMPRESSED = 15  # the type in the tag of a zlib-compressed variable
 REMEDY = "In MATLAB, write it with save('case.mat', 'mpc', '-v7')."
 
 
-def read_mat(data: bytes, label: str) -> Fields:
+def read_mat(data: bytes, label: str) -> Contents:
     """The fields of the struct that holds the case, or else the file's loose variables."""
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"{label}: MAT-files of version 7.3 (HDF5) cannot be read. {REMEDY}")
@@ -30,13 +30,20 @@ def read_mat(data: bytes, label: str) -> Fields:
         raise
     except Exception as error:  # SciPy fails on a damaged file in a dozen ways
         raise InputError(f"{label}: not a readable MAT-file ({error}). {REMEDY}") from error
-    fields = {name: value for name, value in _case(variables, label).items() if name in FIELDS}
+    case = _case(variables, label)
+    fields = {name: value for name, value in case.items() if name in FIELDS}
     raise_any(
         f"{label}: {name} is not a table of real numbers. Store it as a full matrix of doubles."
         for name, value in fields.items()
         if not (isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiu")
     )
-    return {name: value.astype(float) for name, value in fields.items()}
+    return Contents(
+        fields={name: value.astype(float) for name, value in fields.items()},
+        gen_names=tuple(
+            "".join(map(str, np.ravel(np.ravel(row)[:1].tolist()))) for row in np.atleast_1d(case.get("gen_name", []))
+        ),
+        extensions=tuple(name for name in EXTENSIONS if name in case and np.size(case[name])),
+    )
 
 
 def _check_unpacked_size(data: bytes, label: str) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from eedsim.errors import InputError
 from eedsim.files.networks.faults import abridged, check_size, excerpt, raise_any
-from eedsim.files.networks.matpower_case import FIELDS, Fields
+from eedsim.files.networks.matpower_case import EXTENSIONS, FIELDS, Contents, Fields
 
 CONTINUED = "\v"  # stands for "...": a space to the reader, a line break to the line count
 BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
@@ -53,12 +53,12 @@ class Statement:
     text: str
 
 
-def read_m(text: str, label: str) -> Fields:
-    """The fields of the case that `text` defines."""
+def read_m(text: str, label: str) -> Contents:
+    """The case that `text` defines."""
     statements = list(_statements(_code(text), label))
     prefix = _field_prefix(statements)
     fields: Fields = {}
-    faults, programming = [], []
+    faults, programming, others = [], [], dict[str, Statement]()
     for statement in _body(statements):
         if HARMLESS.fullmatch(statement.text):
             continue
@@ -70,8 +70,19 @@ def read_m(text: str, label: str) -> Fields:
                 check_size(label, buses=sum(1 for _ in ROW.finditer(assignment["value"])))
             fields[name], table_faults = _matrix(assignment, statement.line, label)
             faults += table_faults
+        elif name:
+            others[name.partition(".")[0]] = statement
     raise_any([*_programming_faults(programming, label), *abridged(faults)])
-    return fields
+    names = _first_strings(text, others["gen_name"]) if "gen_name" in others else ()
+    return Contents(fields, names, tuple(name for name in EXTENSIONS if name in others))
+
+
+def _first_strings(text: str, statement: Statement) -> tuple[str, ...]:
+    """Of each row of a cell array. The statement has lost them, but knows its lines."""
+    lines = re.split(r"\r\n?|\n", text)[statement.line - 1 : statement.line + _line_breaks(statement.text)]
+    strings = iter(match[0][1:-1] for match in NOT_CODE.finditer("\n".join(lines)) if match.lastgroup is None)
+    rows = [[next(strings, "") for _ in range(row.count("''"))] for row in re.split("[;\n]", statement.text)]
+    return tuple(row[0] for row in rows if row)
 
 
 def _code(text: str) -> str:

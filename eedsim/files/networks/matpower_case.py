@@ -22,10 +22,26 @@ COLUMNS = {
     "branch": ["fbus", "tbus", "r", "x", "b", "rateA", "rateB", "rateC", "ratio", "angle", "status"],
     "gencost": ["model", "startup", "shutdown", "n"],
 }
-ANGLE_COLUMNS = ["angmin", "angmax"]  # these may follow the branch table's
+ANGLE_COLUMNS = ["angmin", "angmax"]  # these may follow the branch table's, and the next the generator table's
+CURVE_COLUMNS = ["Pc1", "Pc2", "Qc1min", "Qc1max", "Qc2min", "Qc2max"]
+RAMP_COLUMNS = ["ramp_agc", "ramp_10", "ramp_30", "ramp_q"]
+OPTIONAL_COLUMNS = {"branch": ANGLE_COLUMNS, "gen": [*CURVE_COLUMNS, *RAMP_COLUMNS, "apf"]}
+# pandapower's to_mpc adds these, with a value for each branch.
+BRANCH_FIELDS = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
+# Those of MATPOWER's optimal power flow that have no counterpart here.
+EXTENSIONS = ("A", "N", "H", "Cw", "if", "reserves", "softlims", "userfcn", "dclinecost")
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 DC_FIELDS = ("dcline", "busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch")
-FIELDS = (*REQUIRED, "gencost", *DC_FIELDS)
+FIELDS = (*REQUIRED, "gencost", *DC_FIELDS, *BRANCH_FIELDS)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a reader finds in a file."""
+
+    fields: Fields
+    gen_names: tuple[str, ...]
+    extensions: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -48,9 +64,12 @@ class Case:
     fields: Fields
 
 
-def checked_case(fields: Fields, label: str) -> Case:
+def checked_case(contents: Contents, label: str) -> Case:
+    fields = contents.fields
     raise_any(_shape_faults(fields, label))
     bus, gen, branch = (_table(fields, name) for name in ("bus", "gen", "branch"))
+    branch = branch.assign(**{name: fields[name].ravel() if _has(fields, name) else 0.0 for name in BRANCH_FIELDS})
+    gen["own_name"] = contents.gen_names if len(contents.gen_names) == len(gen) else ""
     check_size(label, buses=len(bus), generators=int((gen.status > 0).sum()))
     costs, cost_faults = _costs(fields, gen, label)
     raise_any(
@@ -68,19 +87,26 @@ def checked_case(fields: Fields, label: str) -> Case:
         gen=gen.astype({"bus": int}),
         branch=branch.astype({"fbus": int, "tbus": int}),
         costs=costs,
-        notes=tuple(_unused_data(fields)),
+        notes=tuple(_unused_data(contents, gen[gen.status > 0])),
         fields=fields,
     )
 
 
 def _table(fields: Fields, name: str) -> pd.DataFrame:
-    columns = COLUMNS[name] + ANGLE_COLUMNS * (name == "branch")
+    columns = COLUMNS[name] + OPTIONAL_COLUMNS.get(name, [])
     values, given = np.zeros((len(fields[name]), len(columns))), fields[name][:, : len(columns)]
     values[:, : given.shape[1]] = given
     return pd.DataFrame(values, columns=columns, index=range(1, len(values) + 1))
 
 
+def _has(fields: Fields, name: str) -> bool:
+    return name in fields and fields[name].size > 0
+
+
 def _shape_faults(fields: Fields, label: str) -> Iterator[str]:
+    for name in BRANCH_FIELDS:
+        if _has(fields, name) and fields[name].size != len(fields.get("branch", ())):
+            yield f"{label}: {name} has {fields[name].size} values. Give one for each row of the branch table."
     if missing := [name for name in REQUIRED if name not in fields]:
         yield (
             f"{label}: {', '.join(missing)} not found. "
@@ -143,7 +169,7 @@ def _gen_faults(gen: pd.DataFrame, bus: pd.DataFrame, label: str) -> Iterator[st
     place, running = f"{label}, gen", gen[gen.status > 0]
     yield from _unknown_buses(place, gen, bus, "bus")
     yield from _non_finite(place, gen, "status")
-    yield from _non_finite(place, running, "Pg", "Qg", "Vg")
+    yield from _non_finite(place, running, "Pg", "Qg", "Vg", *CURVE_COLUMNS)
     holds_voltage = running.bus.isin(bus.bus_i[bus.type.isin([PV, REFERENCE])])
     yield from _row_faults(
         place, running, holds_voltage & (running.Vg <= 0), "Vg is {Vg:g}. Give the set point in per unit."
@@ -156,7 +182,7 @@ def _branch_faults(branch: pd.DataFrame, bus: pd.DataFrame, label: str) -> Itera
     yield from _row_faults(
         place, branch, ~branch.status.isin([0, 1]), "status is {status:g}. Use 1 (in service) or 0 (out)."
     )
-    yield from _non_finite(place, closed, "r", "x", "b", "ratio", "angle")
+    yield from _non_finite(place, closed, "r", "x", "b", "ratio", "angle", *BRANCH_FIELDS)
     for wrong, message in (
         (
             (closed.r == 0) & (closed.x == 0),
@@ -181,13 +207,13 @@ def _costs(fields: Fields, gen: pd.DataFrame, label: str) -> tuple[dict[int, Cos
     costs, faults = {}, []
     for row in gen.index[gen.status > 0]:
         try:
-            costs[row] = _cost(gencost[row - 1].tolist())
+            costs[row] = _cost(gencost[row - 1].tolist(), gen.Pmin[row], gen.Pmax[row])
         except InputError as error:
             faults.append(f"{label}, gencost row {row}: {error}")
     return costs, faults
 
 
-def _cost(row: list[float]) -> Cost:
+def _cost(row: list[float], p_min_mw: float, p_max_mw: float) -> Cost:
     model, _startup, _shutdown, n, *values = row
     if model not in (PIECEWISE_LINEAR, POLYNOMIAL):
         raise InputError(f"model {model:g} is unknown. Use 1 (piecewise linear) or 2 (polynomial).")
@@ -199,13 +225,22 @@ def _cost(row: list[float]) -> Cost:
         raise InputError("a value is NaN or Inf. Give finite numbers.")
     if model == POLYNOMIAL:
         return Cost(polynomial=tuple(reversed(values)) or (0.0,))
-    p_mw, cost = values[::2], values[1::2]
-    if n < 2 or (np.diff(p_mw) <= 0).any():
+    points = tuple(dict.fromkeys(zip(values[::2], values[1::2], strict=True)))  # a point may be repeated
+    if n >= 2 and p_min_mw == p_max_mw and len({p_mw for p_mw, _ in points}) == 1:  # as for a condenser
+        return Cost(polynomial=(points[0][1],))
+    if len(points) < 2 or (np.diff([p_mw for p_mw, _ in points]) <= 0).any():
         raise InputError("the points do not make a curve. Give two or more, in order of rising MW.")
-    return Cost(points=tuple(zip(p_mw, cost, strict=True)))
+    return Cost(points=points)
 
 
-def _unused_data(fields: Fields) -> Iterator[str]:
+def _unused_data(contents: Contents, running: pd.DataFrame) -> Iterator[str]:
+    fields = contents.fields
+    if contents.extensions:
+        yield f"These extensions of MATPOWER's optimal power flow are not used: {', '.join(contents.extensions)}."
+    if running[RAMP_COLUMNS].any(axis=None):
+        yield "The case's ramp rates set no limit, as in runopf. A unit table can give ramp_up_mw and ramp_down_mw."
+    if offered := ["gen_name"] * bool(contents.gen_names) + ["apf"] * bool(running.apf.any()):
+        yield f"The case's {' and '.join(offered)} will count in the unit table that `eedsim init --network` writes."
     if tables := [name for name in DC_FIELDS if len(fields.get(name, ()))]:
         yield (
             f"DC links ({', '.join(tables)}) carry no power, as in MATPOWER's runpf. "

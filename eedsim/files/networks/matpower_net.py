@@ -1,6 +1,7 @@
 """A pandapower net with exactly the equations that MATPOWER solves for a case."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -8,7 +9,7 @@ import pandas as pd
 
 from eedsim.files.networks.matpower_case import Case, Cost
 from eedsim.files.networks.matpower_roles import Roles
-from eedsim.grid.network import Generator, Network
+from eedsim.grid.network import Capability, Generator, Network
 
 
 def build_network(case: Case, roles: Roles) -> Network:
@@ -18,16 +19,19 @@ def build_network(case: Case, roles: Roles) -> Network:
     _add_buses(net, bus)
     _add_loads(net, bus[(bus.Pd != 0) | (bus.Qd != 0)])
     _add_shunts(net, bus[(bus.Gs != 0) | (bus.Bs != 0)])
+    generators = tuple(_generators(roles.gen, case.costs))
     _add_generators(net, roles.gen, bus)
+    _narrow_to_curves(net, generators)
     _add_branches(net, case.branch.assign(label=_labels(case.branch))[roles.live_branch])
     return Network(
         label=case.label,
         net=net,
-        generators=tuple(_generators(roles.gen, case.costs)),
+        generators=generators,
         trafo_model="pi",
         start=pd.DataFrame({"vm_pu": bus.Vm.where(bus.Vm > 0, 1.0), "va_degree": bus.Va.fillna(0.0)}),
         notes=case.notes + roles.notes,
         matpower=case.fields,
+        islanded=frozenset(bus.index[~roles.live_bus]),
     )
 
 
@@ -71,12 +75,21 @@ def _add_generators(net: pp.pandapowerNet, gen: pd.DataFrame, bus: pd.DataFrame)
     for row in slack.itertuples():
         pp.create_ext_grid(net, row.bus, vm_pu=row.Vg, va_degree=bus.Va[row.bus], index=row.Index)
     pp.create_gens(net, pv.bus.to_numpy(), pv.Pg.to_numpy(), vm_pu=pv.Vg.to_numpy(), index=pv.index)
-    pp.create_sgens(net, pq.bus.to_numpy(), pq.Pg.to_numpy(), q_mvar=pq.Qg.to_numpy(), index=pq.index)
+    pp.create_sgens(
+        net, pq.bus.to_numpy(), pq.Pg.to_numpy(), q_mvar=(pq.Pg * pq.q_per_p).fillna(pq.Qg).to_numpy(), index=pq.index
+    )
     net.sgen["controllable"] = True
     for table, rows in ((net.ext_grid, slack), (net.gen, pv), (net.sgen, pq)):
         table["name"] = [f"G{row}" for row in rows.index]
         table["min_p_mw"], table["max_p_mw"] = _limit(rows.Pmin), _limit(rows.Pmax)
         table["min_q_mvar"], table["max_q_mvar"] = _limit(rows.Qmin), _limit(rows.Qmax)
+
+
+def _narrow_to_curves(net: pp.pandapowerNet, generators: tuple[Generator, ...]) -> None:
+    for each in generators:
+        if curve := each.capability:
+            limits = curve.throughout(each.p_min_mw, each.p_max_mw) if each.static else curve.at(each.p_mw)
+            net[each.table].loc[each.index, ["min_q_mvar", "max_q_mvar"]] = limits
 
 
 def _add_branches(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
@@ -88,13 +101,16 @@ def _add_branches(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
         Yff = (1/z + jb/2) / |t|²     Yft = −1 / (z t*)
         Ytf = −1 / (z t)              Ytt = 1/z + jb/2
 
-    and an impedance has Yft = −1/z_ft and Yff = 1/z_ft + y_f, and likewise at its other end.
+    and an impedance has Yft = −1/z_ft and Yff = 1/z_ft + y_f, and likewise at its other end. pandapower's
+    to_mpc adds a conductance to jb, and differences between the two ends.
     """
     z = (branch.r + 1j * branch.x).to_numpy()
     t = (branch.ratio.replace(0, 1) * np.exp(1j * np.radians(branch.angle))).to_numpy()
-    y_tt = 1 / z + 0.5j * branch.b.to_numpy()
-    z_ft, z_tf = z * t.conj(), z * t
-    y_f, y_t = y_tt / abs(t) ** 2 - 1 / z_ft, y_tt - 1 / z_tf
+    z_back = z + (branch.branch_r_asym + 1j * branch.branch_x_asym).to_numpy()
+    charging = (branch.branch_g + 1j * branch.b).to_numpy()
+    y_tt = 1 / z_back + (charging + (branch.branch_g_asym + 1j * branch.branch_b_asym).to_numpy()) / 2
+    z_ft, z_tf = z * t.conj(), z_back * t
+    y_f, y_t = (1 / z + charging / 2) / abs(t) ** 2 - 1 / z_ft, y_tt - 1 / z_tf
     pp.create_impedances(
         net,
         branch.fbus.to_numpy(),
@@ -110,7 +126,7 @@ def _add_branches(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
         gt_pu=y_t.real,
         bt_pu=y_t.imag,
     )
-    net.impedance["rating_mva"] = branch.rateA.replace(0, np.inf)
+    net.impedance["rating_mva"] = branch.rateA.replace(np.inf, 0)
     net.impedance["label"] = branch.label
     limited = (branch.angmin != 0) | (branch.angmax != 0)  # two zeros mean no limit, and so does a full turn
     net.impedance["min_angle_degree"] = branch.angmin.where(limited & (branch.angmin > -360))
@@ -137,4 +153,20 @@ def _generators(gen: pd.DataFrame, costs: dict[int, Cost]) -> Iterator[Generator
             p_max_mw=row.Pmax if np.isfinite(row.Pmax) else np.nan,
             cost_polynomial=cost.polynomial,
             cost_points=cost.points,
+            capability=_capability(row) if row.Pc1 != row.Pc2 and np.isnan(row.q_per_p) else None,
+            q_per_p=None if np.isnan(row.q_per_p) else row.q_per_p,
+            external=row.table == "ext_grid",
+            own_name=row.own_name,
+            participation=row.apf,
         )
+
+
+def _capability(row: Any) -> Capability:
+    """MATPOWER cuts the box of the limits with two straight lines, each through its points at Pc1 and Pc2."""
+    slopes = np.array([row.Qc2min - row.Qc1min, row.Qc2max - row.Qc1max]) / (row.Pc2 - row.Pc1)
+    at_zero, box = np.array([row.Qc1min, row.Qc1max]) - slopes * row.Pc1, np.array([row.Qmin, row.Qmax])
+    with np.errstate(all="ignore"):
+        corners = np.array([row.Pmin, row.Pmax, row.Pc1, row.Pc2, *(box - at_zero) / slopes])
+    p_mw = np.unique(np.fmin(np.fmax(corners[np.isfinite(corners)], row.Pmin), row.Pmax).round(9))
+    low, high = np.fmax(at_zero[0] + slopes[0] * p_mw, row.Qmin), np.fmin(at_zero[1] + slopes[1] * p_mw, row.Qmax)
+    return Capability(tuple(p_mw.tolist()), tuple(low.tolist()), tuple(high.tolist()))

@@ -17,7 +17,7 @@ from eedsim.files.networks.matpower_case import ISOLATED, PQ, PV, REFERENCE, Cas
 class Roles:
     live_bus: pd.Series  # whether each bus has a path to a reference bus
     live_branch: pd.Series
-    gen: pd.DataFrame  # the live rows, with their pandapower `table` and their bus's `Vg`
+    gen: pd.DataFrame  # the live rows, with their pandapower `table`, their bus's `Vg`, and `q_per_p`
     notes: tuple[str, ...]
 
 
@@ -25,8 +25,9 @@ def assign_roles(case: Case, free_voltages: bool = False) -> Roles:
     """With `free_voltages` as in an optimal power flow, in which only the reference bus's type counts."""
     usable = case.bus.index[case.bus.type != ISOLATED]
     running = case.gen[(case.gen.status > 0) & case.gen.bus.isin(usable)]
+    running = running.assign(q_per_p=_power_factors(running))
     closed = (case.branch.status == 1) & case.branch.fbus.isin(usable) & case.branch.tbus.isin(usable)
-    references = _reference_buses(case, running)
+    references = _reference_buses(case, running[running.q_per_p.isna()])
     live_bus = _connected_to(references, case.bus.index, case.branch[closed])
     live = case.bus.index[live_bus]
     gen = running[running.bus.isin(live)]
@@ -35,9 +36,21 @@ def assign_roles(case: Case, free_voltages: bool = False) -> Roles:
     return Roles(
         live_bus=live_bus,
         live_branch=closed & case.branch.fbus.isin(live),
-        gen=gen.assign(Vg=gen.groupby("bus").Vg.transform("last")),
-        notes=(*_reference_notes(case, references), *_dead_bus_notes(case, live_bus), *_voltage_notes(gen)),
+        gen=gen.assign(Vg=gen.Vg.where(gen.q_per_p.isna()).groupby(gen.bus).transform("last")),
+        notes=(
+            *_reference_notes(case, references),
+            *_dead_bus_notes(case, live_bus),
+            *_voltage_notes(gen),
+            *_load_notes(gen),
+        ),
     )
+
+
+def _power_factors(gen: pd.DataFrame) -> pd.Series:
+    """Q over P of each dispatchable load, as in MATPOWER's makeAvl, and NaN for the other rows."""
+    is_load = (gen.Pmin < 0) & (gen.Pmax == 0) & ((gen.Qmin == 0) | (gen.Qmax == 0))
+    ratio = (gen.Qmin + gen.Qmax) / gen.Pmin
+    return ratio.where(is_load & np.isfinite(ratio))
 
 
 def _reference_buses(case: Case, running: pd.DataFrame) -> pd.Index:
@@ -60,16 +73,18 @@ def _connected_to(references: pd.Index, buses: pd.Index, branch: pd.DataFrame) -
 
 
 def _tables(gen: pd.DataFrame, bus: pd.DataFrame, references: pd.Index) -> np.ndarray:
-    is_slack = gen.bus.isin(references) & ~gen.bus.duplicated()
-    return np.select([is_slack, gen.bus.map(bus.type) == PQ], ["ext_grid", "sgen"], default="gen")
+    is_load = gen.q_per_p.notna()
+    is_slack = gen.bus.isin(references) & ~gen.bus.mask(is_load).duplicated()
+    return np.select([is_load, is_slack, gen.bus.map(bus.type) == PQ], ["sgen", "ext_grid", "sgen"], default="gen")
 
 
 def _by_reactive_range(gen: pd.DataFrame) -> pd.DataFrame:
     """A bus holds its voltage if a generator on it has reactive power to do that with."""
-    able = gen.bus.isin(gen.bus[(gen.Qmin != gen.Qmax) | (gen.table == "ext_grid")])
+    is_load = gen.q_per_p.notna()
+    able = gen.bus.isin(gen.bus[((gen.Qmin != gen.Qmax) | (gen.table == "ext_grid")) & ~is_load]) & ~is_load
     return gen.assign(
         table=np.select([gen.table == "ext_grid", able], ["ext_grid", "gen"], default="sgen"),
-        Qg=gen.Qg.where(able, gen.Qmin),
+        Qg=gen.Qg.where(able | is_load, gen.Qmin),
         Vg=gen.Vg.where(gen.Vg > 0, 1.0),
     )
 
@@ -92,3 +107,9 @@ def _voltage_notes(gen: pd.DataFrame) -> Iterator[str]:
     set_points = gen[gen.table != "sgen"].groupby("bus").Vg.nunique()
     if len(buses := set_points.index[set_points > 1]):
         yield f"Generators differ in Vg, and the last one's holds as in MATPOWER, at bus {listing(buses)}."
+
+
+def _load_notes(gen: pd.DataFrame) -> Iterator[str]:
+    if len(rows := gen.index[(gen.Pmin < 0) & (gen.Pmax == 0) & gen.q_per_p.isna()]):
+        names = listing([f"G{row}" for row in rows])
+        yield f"{names}: a dispatchable load needs a Qmin or Qmax of 0. So its power factor is not kept."

@@ -17,7 +17,7 @@ from eedsim.files.networks.matpower_case import (
     REFERENCE,
     Fields,
 )
-from eedsim.grid.case import column, is_reference
+from eedsim.grid.elements import column, is_reference
 from eedsim.grid.extract import gauges_of, node_voltages
 from eedsim.grid.network import Generator
 from eedsim.grid.reference import PandapowerEngine
@@ -79,7 +79,7 @@ def _named(table: np.ndarray, name: str) -> pd.DataFrame:
 
 def _state(solved: PandapowerEngine, generator: Generator) -> list[float]:
     p_mw, q_mvar = solved.net[f"res_{generator.table}"].loc[generator.index, ["p_mw", "q_mvar"]]
-    return [p_mw, q_mvar, solved.net.res_bus.vm_pu[generator.bus]]
+    return [generator.sign * p_mw, generator.sign * q_mvar, solved.net.res_bus.vm_pu[generator.bus]]
 
 
 def _converted(solved: PandapowerEngine, topology: Topology) -> tuple[Fields, list[str]]:
@@ -108,7 +108,7 @@ def _converted(solved: PandapowerEngine, topology: Topology) -> tuple[Fields, li
     for generator, node in sorted(
         zip(network.generators, nodes, strict=True), key=lambda pair: is_reference(network, pair[0])
     ):
-        if generator.table != "sgen":
+        if not generator.static:
             bus.loc[node, "type"] = REFERENCE if is_reference(network, generator) else PV
     tables = {"bus": bus.sort_values("bus_i")[COLUMNS["bus"]], "gen": gen[COLUMNS["gen"]], "branch": branch}
     fields = {"baseMVA": np.array(base), **{name: table.to_numpy(float) for name, table in tables.items()}}
@@ -153,9 +153,10 @@ def _branches(solved: PandapowerEngine, topology: Topology, numbers: np.ndarray)
 
 def _gen_row(solved: PandapowerEngine, generator: Generator) -> dict[str, float]:
     row = solved.case.network.net[generator.table].loc[[generator.index]]
+    reactive = generator.sign * np.append(column(row, "min_q_mvar", -_NO_LIMIT), column(row, "max_q_mvar", _NO_LIMIT))
     limits = {
-        "Qmin": column(row, "min_q_mvar", -_NO_LIMIT)[0],
-        "Qmax": column(row, "max_q_mvar", _NO_LIMIT)[0],
+        "Qmin": reactive.min(),
+        "Qmax": reactive.max(),
         "Pmin": np.nan_to_num(generator.p_min_mw, nan=-_NO_LIMIT),
         "Pmax": np.nan_to_num(generator.p_max_mw, nan=_NO_LIMIT),
     }

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 WINDINGS = ("hv", "mv", "lv")
+PHASE_POWERS = tuple(name.format(phase) for name in ("p_{}_mw", "q_{}_mvar") for phase in "abc")
 BUS_COLUMNS = {
     **dict.fromkeys(("ext_grid", "gen", "sgen", "load", "storage", "motor"), ("bus",)),
-    **dict.fromkeys(("shunt", "ward", "xward", "switch"), ("bus",)),
+    **dict.fromkeys(("shunt", "ward", "xward", "switch", "asymmetric_load", "asymmetric_sgen"), ("bus",)),
     **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
     "trafo": ("hv_bus", "lv_bus"),
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
@@ -28,6 +29,7 @@ FINITE = {
     "ext_grid": ("va_degree",),
     "gen": ("p_mw", "scaling"),
     **dict.fromkeys(("sgen", "load", "storage"), ("p_mw", "q_mvar", "scaling")),
+    **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), (*PHASE_POWERS, "scaling")),
     "motor": ("pn_mech_mw", "loading_percent", "scaling"),
     "shunt": ("p_mw", "q_mvar", "step"),
     "ward": ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"),

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from eedsim.errors import InputError
 from eedsim.files.networks.json_screen import UNUSED_TABLES, screen
-from eedsim.files.networks.pandapower_net import CONTROLLERS_NOTE, describe_net
+from eedsim.files.networks.pandapower_elements import CONTROLLERS_NOTE
+from eedsim.files.networks.pandapower_net import describe_net
 from eedsim.grid.network import Network
 
 if TYPE_CHECKING:
@@ -20,6 +21,11 @@ def read_json(text: str, label: str) -> Network:
     try:
         net = pandapower.from_json_string(screened.text, convert=True, drop_invalid_geodata=True)
     except Exception as error:  # its reader checks nothing, so a damaged table can raise anything
+        if "is newer than" in str(error):
+            raise InputError(
+                f"{label}: saved by a newer pandapower than {pandapower.__version__}, which is installed here. "
+                "Upgrade it with `pip install --upgrade pandapower`."
+            ) from error
         raise InputError(
             f"{label}: pandapower {pandapower.__version__} cannot read this net ({error}). "
             "Save it again with pandapower.to_json."

@@ -21,12 +21,12 @@ def pandapower_text(solved: PandapowerEngine, participation: np.ndarray) -> str:
         net[table]["vm_pu"] = results.res_bus.vm_pu[net[table].bus].set_axis(net[table].index).fillna(net[table].vm_pu)
     net.gen["slack_weight"] = 0.0
     for unit, p_mw, factor in zip(solved.case.units, solved.outputs_mw(), participation, strict=True):
-        if unit.table == "sgen":
-            net.sgen.at[unit.index, "q_mvar"] = results.res_sgen.q_mvar[unit.index]
+        if unit.static:
+            net[unit.table].at[unit.index, "q_mvar"] = results[f"res_{unit.table}"].q_mvar[unit.index]
         elif unit.table == "gen" or participation[solved.slack] < 1:
             net[unit.table].at[unit.index, "slack_weight"] = factor
         if unit.table != "ext_grid":
-            net[unit.table].loc[unit.index, ["p_mw", "scaling"]] = p_mw, 1.0
+            net[unit.table].loc[unit.index, ["p_mw", "scaling"]] = unit.sign * p_mw, 1.0
     for table in (name for name in results if name.startswith("res_") and name[4:] in net):
         net[table] = results[table].loc[results[table].index.intersection(net[table[4:]].index)]
     if network.matpower:

@@ -46,7 +46,12 @@ def outline_network(source: object) -> Outline | None:
         return None
     case = _matpower_case(source, _vetted(source))
     roles = assign_roles(case)
-    return Outline(case.label, tuple(map(int, roles.gen.bus)), float(case.bus.Pd[roles.live_bus].sum()))
+    return Outline(
+        case.label,
+        tuple(map(int, roles.gen.bus)),
+        float(case.bus.Pd[roles.live_bus].sum()),
+        frozenset(case.bus.index[~roles.live_bus]),
+    )
 
 
 def network_to_json(net: "pandapowerNet") -> str:

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from eedsim.grid.kernel.lanes import empty_rows
+from eedsim.grid.topology import Piecewise
 
 INDEX = np.uint32  # unsigned, so that numba emits no test for negative indices
 
@@ -40,15 +41,21 @@ class Injections(NamedTuple):
     fixed: np.ndarray  # (2·buses,): everything but the units and the demands
     unit_bus: np.ndarray  # (units,)
     unit_floats: np.ndarray  # (units,): True for a further external grid
+    unit_static: np.ndarray  # (units,): True where the output is part of its bus's demand
+    unit_q_per_p: np.ndarray
     slack: int
     slack_only: np.ndarray  # (units,): the participation factors of the nominal case
     reactive_control_bus: np.ndarray  # those of the units whose reactive power a dispatch sets
     demand_bus: np.ndarray  # (demands,)
     demand_p: np.ndarray
     demand_q: np.ndarray
+    dependent_bus: np.ndarray  # those whose demand depends on the voltage
+    dependence: np.ndarray  # (2·buses, 2): its shares at constant current and at constant impedance
+    generated: np.ndarray  # (2·buses,): the part of `fixed` that is no demand
     switch_bus: np.ndarray  # PV buses that turn PQ beyond their reactive limits
     switch_low: np.ndarray
     switch_high: np.ndarray
+    switch_curves: Piecewise  # adds to the low limits, then to the high ones
 
 
 class Meters(NamedTuple):
@@ -56,9 +63,12 @@ class Meters(NamedTuple):
 
     end_bus: np.ndarray  # (ends, 2): the end's own bus, and the far one
     end_y: np.ndarray  # (ends, 4): g and b towards each of the two, over the branch's rating
-    loaded: int  # so many pairs of ends report their loading; the ends after them add up to `security`
+    by_current: np.ndarray  # so many pairs of ends report their loading: True of the current, False of the power
+    monitored: int  # the next so many add up to `security`. What enters the rest is demand, and no loss
+    dc_loss: float
     voltage_bus: np.ndarray
     reactive_bus: np.ndarray
+    reactive_curves: Piecewise
     angle_bus: np.ndarray  # (angles, 2)
 
 
@@ -76,6 +86,8 @@ class Workspace(NamedTuple):
 
     output: np.ndarray  # (units): the scheduled outputs in MW
     target: np.ndarray  # (2·buses): the injections to be met
+    demand: np.ndarray  # (2·buses): at a dependent bus, the part of the target that depends on the voltage, at 1 pu
+    response: np.ndarray  # (2·buses): what the present voltage has added to it
     voltage: np.ndarray  # (2·buses)
     residual: np.ndarray  # (2·buses)
     surplus: np.ndarray  # (buses): what a reference bus supplies beyond its target
@@ -96,6 +108,8 @@ def workspace(circuit: Circuit, units: int) -> Workspace:
     return Workspace(
         output=empty_rows(units),
         target=empty_rows(2 * buses),
+        demand=empty_rows(2 * buses),
+        response=empty_rows(2 * buses),
         voltage=empty_rows(2 * buses),
         residual=empty_rows(2 * buses),
         surplus=empty_rows(buses),

@@ -7,6 +7,7 @@ has converged keeps its answer exactly, however long the others take.
 import numpy as np
 
 from eedsim.grid.kernel.circuit import Circuit, Injections, Workspace
+from eedsim.grid.kernel.dependence import add_demand_slopes, curve_at_outputs, follow_voltage
 from eedsim.grid.kernel.jacobian import assemble, backward, factorise, forward
 from eedsim.grid.kernel.lanes import Lanes, any_above, compiled, if_above, load, magnitude, spread, store
 
@@ -81,6 +82,7 @@ def advance(
     mismatches are gone. That gives δ, and gives it more exactly than the tolerance alone would.
     """
     buses = len(circuit.pivot)
+    follow_voltage(injections, work)
     worst = _mismatch(circuit, work, is_pq)
     forward(circuit, lu, work.residual)
     step = if_above(mask, 0.0, 0.0 - load(work.residual, 2 * buses - 2) / load(shift, 2 * buses - 2), 0.0)
@@ -114,6 +116,7 @@ def newton(
     """Newton's method. Returns the mask of the lanes that failed; `lu` belong to the solution."""
     for _ in range(NEWTON_STEPS):
         assemble(circuit, work.voltage, lu)
+        add_demand_slopes(circuit, injections, work, lu)
         factorise(circuit, work.is_pq, work.slot_of, lu)
         substitute_participation(circuit, injections, participation, lu, work.shift)
         mask = advance(circuit, injections, participation, lu, work.shift, work.is_pq, work, mask)
@@ -127,10 +130,13 @@ def switch_to_pq(
     circuit: Circuit, injections: Injections, participation: np.ndarray, work: Workspace, failed: Lanes
 ) -> Lanes:
     """As pandapower does: fix every PV bus beyond a reactive limit at it, solve again, and repeat."""
+    count = len(injections.switch_bus)
     while True:
         changed = spread(0.0)
-        for k in range(len(injections.switch_bus)):
-            bus, low, high = injections.switch_bus[k], injections.switch_low[k], injections.switch_high[k]
+        for k in range(count):
+            bus = injections.switch_bus[k]
+            low = injections.switch_low[k] + curve_at_outputs(injections.switch_curves, k, injections, work)
+            high = injections.switch_high[k] + curve_at_outputs(injections.switch_curves, count + k, injections, work)
             other = load(work.target, 2 * bus + 1)
             q = power(circuit, work.voltage, bus)[1] - other
             beyond = if_above(q, high, 1.0, if_above(low, q, 1.0, 0.0))

@@ -1,7 +1,7 @@
 """The load flow's Jacobian in 2 × 2 blocks, ∂(P, Q)/∂(θ, ln v), and its LU factors.
 
 Bus types act through the pivots' inverses alone. A PV bus inverts only ∂P/∂θ, which drops its Q
-equation and holds its v; a reference bus inverts nothing. So all lanes participation one pattern, even
+equation and holds its v; a reference bus inverts nothing. So all lanes share one pattern, even
 when their bus types differ.
 """
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Workspace
+from eedsim.grid.kernel.dependence import curve_at_outputs, squared
 from eedsim.grid.kernel.iteration import power
 from eedsim.grid.kernel.lanes import Lanes, compiled, if_above, load, magnitude, root, spread, store
 from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
@@ -20,12 +21,6 @@ def _end_power(meters: Meters, voltage: np.ndarray, end: int) -> tuple[Lanes, La
 
 
 @compiled
-def _squared(voltage: np.ndarray, bus: int) -> Lanes:
-    e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
-    return e * e + f * f
-
-
-@compiled
 def _angle_degree(voltage: np.ndarray, first: int, second: int) -> Lanes:
     """The argument of V₁·conj(V₂). Halved three times, it is small enough for the series of the arc tangent."""
     e, f = load(voltage, 2 * first), load(voltage, 2 * first + 1)
@@ -40,11 +35,13 @@ def _angle_degree(voltage: np.ndarray, first: int, second: int) -> Lanes:
 
 
 @compiled
-def _loss(circuit: Circuit, work: Workspace) -> Lanes:
+def _loss(circuit: Circuit, meters: Meters, work: Workspace) -> Lanes:
     buses = len(circuit.pivot)
-    loss = spread(0.0)
+    loss = spread(meters.dc_loss)
+    for end in range(2 * len(meters.by_current) + meters.monitored, len(meters.end_bus)):
+        loss -= _end_power(meters, work.voltage, end)[0]
     for bus in range(buses):
-        loss += load(work.target, 2 * bus) - circuit.shunt_g[bus] * _squared(work.voltage, bus)
+        loss += load(work.target, 2 * bus) - circuit.shunt_g[bus] * squared(work.voltage, bus)
     for bus in range(buses - circuit.references, buses - 1):
         loss += load(work.surplus, bus)
     return loss
@@ -62,7 +59,7 @@ def read_meters(
     stride: int,
 ) -> None:
     """Write row r of the reading to out[first + r·stride]. Lanes that failed read 0 throughout."""
-    loss = _loss(circuit, work) * injections.base_mva
+    loss = _loss(circuit, meters, work) * injections.base_mva
     solved = if_above(np.inf, magnitude(loss), 1.0 - failed, 0.0)
 
     def write(row: int, value: Lanes) -> None:
@@ -70,8 +67,8 @@ def read_meters(
 
     write(CONVERGED, solved)
     write(LOSS, loss)
-    security = spread(0.0)
-    for end in range(2 * meters.loaded, len(meters.end_bus)):
+    security, loaded = spread(0.0), len(meters.by_current)
+    for end in range(2 * loaded, 2 * loaded + meters.monitored):
         security += magnitude(_end_power(meters, work.voltage, end)[0])
     write(SECURITY, security)
 
@@ -82,17 +79,22 @@ def read_meters(
         else:
             write(row, load(work.output, unit))
         row += 1
-    for branch in range(meters.loaded):
+    for branch in range(loaded):
         p, q = _end_power(meters, work.voltage, 2 * branch)
         far_p, far_q = _end_power(meters, work.voltage, 2 * branch + 1)
         near, far = p * p + q * q, far_p * far_p + far_q * far_q
+        if meters.by_current[branch]:
+            near = near / squared(work.voltage, meters.end_bus[2 * branch, 0])
+            far = far / squared(work.voltage, meters.end_bus[2 * branch + 1, 0])
         write(row, 100 * root(if_above(near, far, near, far)))
         row += 1
     for bus in meters.voltage_bus:
-        write(row, root(_squared(work.voltage, bus)))
+        write(row, root(squared(work.voltage, bus)))
         row += 1
-    for bus in meters.reactive_bus:
-        write(row, (power(circuit, work.voltage, bus)[1] - load(work.target, 2 * bus + 1)) * injections.base_mva)
+    for k in range(len(meters.reactive_bus)):
+        bus = meters.reactive_bus[k]
+        held = power(circuit, work.voltage, bus)[1] - load(work.target, 2 * bus + 1)
+        write(row, (held - curve_at_outputs(meters.reactive_curves, k, injections, work)) * injections.base_mva)
         row += 1
     for angle in range(len(meters.angle_bus)):
         write(row, _angle_degree(work.voltage, meters.angle_bus[angle, 0], meters.angle_bus[angle, 1]))

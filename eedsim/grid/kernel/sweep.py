@@ -8,6 +8,7 @@ An instance that stalls gets Newton's method too, and only then counts as failed
 import numpy as np
 
 from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Orders, Workspace
+from eedsim.grid.kernel.dependence import book_demand
 from eedsim.grid.kernel.iteration import advance, newton, substitute_participation, switch_to_pq
 from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, if_above, load, spread, store
 from eedsim.grid.kernel.metering import read_meters
@@ -66,6 +67,7 @@ def _solve_nominal(
         store(work.target, row, load(work.target, row) + load(set_points, units + k) / injections.base_mva)
     for demand in range(len(injections.demand_bus)):
         _add_demand(injections, work, demand, every)
+    book_demand(injections, work, every)
     failed = newton(circuit, injections, injections.slack_only, work.nominal_lu, work, every)
     _copy(work.voltage, work.nominal_voltage, every)
     return switch_to_pq(circuit, injections, injections.slack_only, work, failed)
@@ -137,6 +139,7 @@ def _disturb(
         _schedule(injections, work, unit, p_mw * load(disturbances[unit], block), mask)
     for demand in range(len(injections.demand_bus)):
         _add_demand(injections, work, demand, load(disturbances[units + demand], block) * mask)
+    book_demand(injections, work, mask)
 
 
 @compiled
@@ -150,6 +153,9 @@ def _schedule(injections: Injections, work: Workspace, unit: int, p_mw: Lanes, m
     row = 2 * injections.unit_bus[unit]
     store(work.output, unit, if_above(mask, 0.0, p_mw, load(work.output, unit)))
     store(work.target, row, load(work.target, row) + p_mw * mask * (1 / injections.base_mva))
+    ratio = injections.unit_q_per_p[unit]
+    if ratio != 0:
+        store(work.target, row + 1, load(work.target, row + 1) + p_mw * mask * (ratio / injections.base_mva))
 
 
 @compiled

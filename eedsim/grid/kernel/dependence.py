@@ -1,0 +1,66 @@
+"""What depends on the state: ZIP loads on their voltage, and reactive limits on the outputs."""
+
+import numpy as np
+
+from eedsim.grid.kernel.circuit import Circuit, Injections, Workspace
+from eedsim.grid.kernel.lanes import Lanes, compiled, if_above, load, root, spread, store
+from eedsim.grid.topology import Piecewise
+
+
+@compiled
+def squared(voltage: np.ndarray, bus: int) -> Lanes:
+    e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
+    return e * e + f * f
+
+
+@compiled
+def book_demand(injections: Injections, work: Workspace, mask: Lanes) -> None:
+    """Once the lanes under `mask` have new targets."""
+    if not len(injections.dependent_bus):
+        return
+    for row in range(len(work.target)):
+        demand = load(work.target, row) - injections.generated[row]
+        store(work.demand, row, if_above(mask, 0.0, demand, load(work.demand, row)))
+        store(work.response, row, if_above(mask, 0.0, 0.0, load(work.response, row)))
+    for unit in range(len(injections.unit_bus)):
+        if not injections.unit_static[unit]:
+            row, output = 2 * injections.unit_bus[unit], load(work.output, unit) / injections.base_mva
+            store(work.demand, row, load(work.demand, row) - if_above(mask, 0.0, output, 0.0))
+
+
+@compiled
+def follow_voltage(injections: Injections, work: Workspace) -> None:
+    """Bring the targets to demand × (1 + current share × (v − 1) + impedance share × (v² − 1))."""
+    for bus in injections.dependent_bus:
+        square = squared(work.voltage, bus)
+        for row in range(2 * bus, 2 * bus + 2):
+            growth = injections.dependence[row, 0] * (root(square) - 1.0) + injections.dependence[row, 1] * (
+                square - 1.0
+            )
+            change = load(work.demand, row) * growth - load(work.response, row)
+            change = if_above(change * change, 1e-28, change, 0.0)  # a lane at rest keeps its last digits
+            store(work.target, row, load(work.target, row) + change)
+            store(work.response, row, load(work.response, row) + change)
+
+
+@compiled
+def add_demand_slopes(circuit: Circuit, injections: Injections, work: Workspace, lu: np.ndarray) -> None:
+    """To the Jacobian's ∂P/∂ln v and ∂Q/∂ln v."""
+    for bus in injections.dependent_bus:
+        square = squared(work.voltage, bus)
+        for part in range(2):
+            row, entry = 2 * bus + part, 4 * circuit.pivot[bus] + 2 * part + 1
+            slope = injections.dependence[row, 0] * root(square) + 2 * injections.dependence[row, 1] * square
+            store(lu, entry, load(lu, entry) - load(work.demand, row) * slope)
+
+
+@compiled
+def curve_at_outputs(curves: Piecewise, function: int, injections: Injections, work: Workspace) -> Lanes:
+    value = spread(curves.offset[function])
+    for hinge in range(curves.start[function], curves.start[function + 1]):
+        unit = curves.unit[hinge]
+        beyond = load(work.output, unit) / injections.base_mva - curves.knot[hinge]
+        if injections.unit_floats[unit]:
+            beyond += load(work.surplus, injections.unit_bus[unit])
+        value += curves.slope[hinge] * if_above(beyond, 0.0, beyond, 0.0)
+    return value
