@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from eedsim.grid.case import Case
 from eedsim.grid.flows import Flows, SetPoints
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.runpp import set_up
-from eedsim.grid.watch import Watch
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 AGREEMENT = 1e-4  # in MW, Mvar, %, pu or degrees: both engines stop at a mismatch of 1e-8 pu on each bus
 
@@ -62,28 +65,20 @@ def _first_solved(engine: PandapowerEngine, candidates: list[np.ndarray], balanc
     return BaseCase(engine, balanced_mw, converged=False)
 
 
-def obstacle(base: BaseCase, watch: Watch, shared: bool) -> list[str]:
+def obstacle(base: BaseCase) -> list[str]:
     """A note, if the net holds something that the kernel is known not to model."""
-    found = list(_unmodelled(base.engine, watch, shared))
+    found = list(_unmodelled(base.engine.net))
     return [_FALLBACK.format(" or ".join(found))] if found else []
 
 
-def _unmodelled(engine: PandapowerEngine, watch: Watch, shared: bool) -> Iterator[str]:
-    from eedsim.grid.extract import dependence_of, node_of, shares_a_reference_node
+def _unmodelled(net: "pandapowerNet") -> Iterator[str]:
+    from eedsim.grid.extract import shares_a_reference_node
 
-    net, network, nodes = engine.net, engine.case.network, node_of(engine.net)
     for table, name in _UNMODELLED.items():
         if table in net and net[table].in_service.any():
             yield f"{name} ({table} {listing(net[table].index[net[table].in_service])})"
     if shares_a_reference_node(net):
         yield "several external grids on one bus"
-    # There pandapower scales the generator's own power with the voltage, or leaves the load's change out of it.
-    buses = [limit.bus for limit in watch.switched] + [
-        each.bus for each in network.generators if shared and not each.static
-    ]
-    dependence = dependence_of(net)
-    if awkward := sorted({bus for bus in buses if dependence[nodes[bus]].any()}):
-        yield f"voltage-dependent loads beside a generator that switches or balances (bus {listing(awkward)})"
 
 
 @dataclass(frozen=True, order=True)

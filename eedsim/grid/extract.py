@@ -50,6 +50,11 @@ def dependence_of(net: "pandapowerNet") -> np.ndarray:
     return net._ppc["internal"]["bus"].real[:, [[CID_P, CZD_P], [CID_Q, CZD_Q]]].copy()
 
 
+def booked_mw(net: "pandapowerNet", buses: Iterable[int]) -> np.ndarray:
+    """The demand on these buses' nodes at 1 pu, less their static generation."""
+    return net._ppc["internal"]["bus"][_nodes(net, buses), PD].real
+
+
 def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Controls) -> Topology:
     """`net` must hold a nominal load flow in which no bus has switched to PQ."""
     internal = net._ppc["internal"]

@@ -18,6 +18,7 @@ from eedsim.grid.first_guess import FirstGuess
 from eedsim.grid.flows import Flows, SetPoints
 from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
 from eedsim.grid.reactive import hinged
+from eedsim.grid.responding import Responding
 from eedsim.grid.runpp import runpp
 from eedsim.grid.switching import reactive_mvar, switched_stepwise
 from eedsim.grid.watch import Branch, Watch
@@ -38,6 +39,7 @@ class PandapowerEngine:
     first_guess: FirstGuess | None = None  # without it, every load flow starts from the network's own voltages
     spur: bool = False  # add an idle bus, as pandapower solves nothing in a net of reference buses alone
     stepwise: bool = False  # switch buses to PQ between plain load flows, in place of pandapower's own loop
+    responding: Responding | None = None
 
     @property
     def seconds_per_flow(self) -> float:
@@ -116,6 +118,8 @@ class PandapowerEngine:
         )
         bus = self.case.units[self.slack].bus
         pandapower.create_sgen(net, bus, p_mw=0.0, index=self._stand_in)
+        if self.responding:
+            self.responding.prepare(net)
         if self.spur:
             pandapower.create_impedance(net, bus, pandapower.create_bus(net, net.bus.vn_kv[bus]), 0, 1, net.sn_mva)
         return net
@@ -163,6 +167,8 @@ class PandapowerEngine:
         for table, (rows, positions, values) in self._demands.items():
             net[table].loc[rows, scaled_columns(table)] = values * disturbances[len(units) + positions, None]
         solve = partial(runpp, net, trafo_model=network.trafo_model, distributed_slack=shared)
+        if self.responding:
+            solve = partial(self.responding.solve, net, solve)
         if self.stepwise:
             return switched_stepwise(net, self.watch.switched, solve, start, self.outputs_mw)
         return solve(start, enforce_q_lims=bool(self.watch.switched))

@@ -10,6 +10,7 @@ from eedsim.grid.first_guess import FirstGuess, is_strained
 from eedsim.grid.flows import Engine
 from eedsim.grid.reactive import reactive_limits
 from eedsim.grid.reference import PandapowerEngine
+from eedsim.grid.responding import Responding
 from eedsim.grid.topology import Gauges, Topology
 from eedsim.grid.watch import Watch, angle_limits, rated_branches, voltage_limits
 from eedsim.model.fleet import Fleet
@@ -65,7 +66,12 @@ class LoadFlow:
         return KernelEngine.of(*self.equations(watch), self._first_guess)
 
     def reference(self, watch: Watch) -> PandapowerEngine:
-        return replace(self.base.reference, watch=watch, controls=self.controls, first_guess=self._first_guess)
+        from eedsim.grid.extract import dependence_of
+
+        engine = replace(self.base.reference, watch=watch, controls=self.controls, first_guess=self._first_guess)
+        if watch.switched or self.fleet.participation[self.fleet.slack] < 1:
+            return replace(engine, responding=Responding.of(self.topology, dependence_of(self.base.engine.net)))
+        return engine
 
     @cached_property
     def _first_guess(self) -> FirstGuess | None:

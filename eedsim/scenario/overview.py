@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eedsim.formulation.constraints import TOLERANCE, ConstraintTable
-from eedsim.grid.engines import BaseCase
+from eedsim.grid.engines import BaseCase, obstacle
 from eedsim.scenario.scenario import Scenario, set_points_mw
 
 
@@ -26,11 +26,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "controls": [key for key, on in scenario.settings.controls if on],
         "uncertain": list(scenario.sources),
         "base_case": _base_case(scenario),
-        "notes": [
-            *scenario.input_notes,
-            *scenario.obstacles,
-            *(_network_notes(scenario.load_flow.base) if scenario.load_flow else []),
-        ],
+        "notes": [*scenario.input_notes, *(_network_notes(scenario.load_flow.base) if scenario.load_flow else [])],
     }
 
 
@@ -74,4 +70,4 @@ def _network_notes(base: BaseCase) -> list[str]:
         "The load flow converges neither at the network's set points nor with the demand spread over the units. "
         "`eedsim run` needs neither, but check the demand, the impedances and the voltage set points."
     )
-    return [unsolved] * (not base.converged)
+    return obstacle(base) + [unsolved] * (not base.converged)

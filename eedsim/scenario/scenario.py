@@ -140,19 +140,13 @@ class Scenario:
             return FormulaEngine(system.demands_mw, system.fixed_mw, fleet.slack, len(fleet), system.formula)
         return self.load_flow.kernel(watch) if self.engine_name == "batch" else self.load_flow.reference(watch)
 
-    @property
-    def obstacles(self) -> list[str]:
-        """A note on what the network holds that the kernel does not model."""
-        shared = self.settings.reliability.balancing == "shared" and bool(self.sources)
-        return obstacle(self.load_flow.base, self.watch, shared) if self.load_flow else []
-
     @cached_property
     def engine_notes(self) -> list[str]:
         """Why the kernel must stand down. It is compared with pandapower on the base case, before any bus switches."""
         if self.load_flow is None or self.settings.system.engine == "pandapower":
             return []
         base, watch = self.load_flow.base, replace(self.watch, switched=())
-        if (notes := self.obstacles) or not base.converged:
+        if (notes := obstacle(base)) or not base.converged:
             return notes
         set_points = self.decisions.set_points(self.decisions.with_outputs(base.p_mw[None]))
         engines = self.load_flow.kernel(watch), self.load_flow.reference(watch)

@@ -57,14 +57,20 @@ def test_lines_and_transformers_are_rated_by_current_as_in_pandapower():
     assert loading["branch impedance 0 loading"] == pytest.approx(100 * mva / 32)
 
 
-@pytest.mark.parametrize(("reactive", "engine"), [("check", "batch"), ("switch", "pandapower")])
-def test_a_voltage_dependent_load_beside_a_generator(reactive, engine):
+@pytest.mark.parametrize("balancing", ["slack", "shared"])
+@pytest.mark.parametrize("reactive", ["check", "switch"])
+def test_a_voltage_dependent_load_beside_a_generator(reactive, balancing):
     net = small_net()
     for bus in (0, 2):
         pp.create_load(net, bus, p_mw=20, q_mvar=5, const_z_p_percent=50, const_i_q_percent=50)
-    result = eedsim.evaluate({"system": {"network": net}, "constraints": {"reactive": reactive}})
-    assert result.summary["engine"] == engine
-    assert any("(bus 2)" in note for note in result.summary["notes"]) == (engine == "pandapower")
+    settings = {"constraints": {"reactive": reactive, "voltages": True}, "reliability": {"balancing": balancing}}
+    loaded = eedsim.load_scenario({"system": {"network": net}, **settings})
+    ours, theirs = by_both_engines(loaded, np.array([[0, 30.0]]), np.array([[1, 1, 1.1, 0.9, 1.2, 1.3]]).T)
+    vm_pu = ours[1].watched[0, watched_names(loaded.problem).index("bus 2 voltage"), 0]
+    assert (vm_pu < 1.005) == (reactive == "switch")
+    demand_mw = 44 + 22.5 + 24 + 26 * (1 + vm_pu**2) / 2
+    assert ours[1].p_mw.sum() - ours[1].loss_mw.item() == pytest.approx(demand_mw)
+    assert largest_difference(ours, theirs) < 1e-5
 
 
 def test_the_slow_engine_names_its_cause_and_its_time_before_it_starts():

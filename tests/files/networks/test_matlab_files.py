@@ -27,7 +27,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("respell", SPELLINGS.values(), ids=SPELLINGS)
 def test_every_spelling_gives_the_same_tables(case, respell):
-    np.testing.assert_equal(read_m(respell(case.text()), "small.m"), {"baseMVA": [[100]], **case.tables()})
+    np.testing.assert_equal(read_m(respell(case.text()), "small.m").fields, {"baseMVA": [[100]], **case.tables()})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])

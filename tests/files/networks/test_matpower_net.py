@@ -78,7 +78,7 @@ def test_branches_carry_their_rating_and_a_label_that_outages_do_not_change(case
     case.change("branch", 1, status=0).change("branch", 5, fbus=1, tbus=2, rateA=65)
     branches = load(case.text()).net.impedance
     assert branches.label.tolist() == ["2-3", "3-4", "4-1", "1-2#2"]
-    assert branches.rating_mva.tolist() == [np.inf, np.inf, np.inf, 65]
+    assert branches.rating_mva.tolist() == [0, 0, 0, 65]
 
 
 def test_an_island_without_a_reference_is_left_out_with_a_note(case, load):
