@@ -25,6 +25,10 @@ def split(text: str, label: str, separator: str, limit: int) -> Sheet:
     return Sheet(label, filled_rows(_records(text, label, separator), limit), separator=separator)
 
 
+def _too_wide(label: str, line: int) -> InputError:
+    return InputError(f"{label}, row {line}: there are over {MAX_COLUMNS:,} columns, the limit.")
+
+
 def _records(text: str, label: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each record with the line on which it starts."""
     # An unclosed quote would swallow the remaining rows in silence. It swallows this line too.
@@ -39,10 +43,15 @@ def _records(text: str, label: str, separator: str) -> Iterator[tuple[int, list[
             if record and record[-1].endswith(end):
                 break
             if len(record) > MAX_COLUMNS:
-                raise InputError(f"{label}, row {line}: there are over {MAX_COLUMNS:,} columns, the limit.")
+                raise _too_wide(label, line)
             if record and not (line == 1 and _DECLARATION.match(text)):
                 yield line, record
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(f"{label}, row {line}: a cell is too long. Look for a quote that is never closed.") from None
+        # Under a wrong separator, a whole line is one cell.
+        start = text.split("\n", line)[line - 1]
+        if max(map(start.count, _SEPARATORS)) >= MAX_COLUMNS:
+            raise _too_wide(label, line) from None
+        remedy = "Look for a quote that is never closed." if '"' in start else "Shorten it."
+        raise InputError(f"{label}, row {line}: a cell is too long. {remedy}") from None
     raise InputError(f'{label}, row {line}: a quote (") is never closed. Close it or remove it.')

@@ -9,7 +9,9 @@ import numpy as np
 from eedsim.files.tables.finding import Kind, Origin, find_table
 from eedsim.files.tables.names import Vocabulary
 from eedsim.files.tables.notation import number
+from eedsim.files.tables.rows import refuse_prose, without_measures
 from eedsim.files.tables.sheet import Cell, shown
+from eedsim.files.tables.sums import sums_the_rest
 from eedsim.files.tables.table import tabulate
 from eedsim.sizes import MAX_DISPATCHES
 
@@ -30,8 +32,11 @@ def read_dispatches(
 ) -> DispatchTable:
     """The `wanted` columns. `refused` holds the reason for each that might be expected, but cannot be used."""
     refused, required = refused or {}, set(required)
-    kind = Kind("dispatches", Vocabulary([*wanted, *refused], suggested=wanted), MAX_DISPATCHES)
-    table = tabulate(find_table(source, kind), kind.columns, _IGNORED)
+    kind = Kind("dispatches", Vocabulary([*wanted, *refused], suggested=wanted), MAX_DISPATCHES, corner="comment")
+    sheet = without_measures(find_table(source, kind), kind.columns)
+    refuse_prose(sheet)
+    table = tabulate(sheet, kind.columns, _IGNORED)
+    table.refuse_summaries(sheet)
     columns = {name: np.full(len(table.places), np.nan) for name in wanted}
     for name in wanted:
         if name in table.columns:
@@ -40,6 +45,9 @@ def read_dispatches(
             unit = name.removeprefix("p_").removesuffix("_mw")
             table.faults.append(f"{table.label}: the column {name} is missing. Give the output of {unit}.")
     table.faults.extend(f"{table.label}, column {name}: {refused[name]}" for name in table.columns if name in refused)
+    outputs = [columns[name] for name in wanted if name.startswith("p_") and name in table.columns]
+    if len(outputs) > 1 and (row := sums_the_rest(np.column_stack(outputs), least_rows=2)) is not None:
+        table.fault(row, "this is the sum of the other rows, not a dispatch. Remove it.")
     table.listed_faults().raise_any()
     return DispatchTable(table.label, table.places, columns)
 

@@ -12,7 +12,10 @@ from eedsim.errors import InputError
 from eedsim.files.tables import delimited
 from eedsim.files.tables.frames import frame_sheet, read_parquet
 from eedsim.files.tables.names import Vocabulary
+from eedsim.files.tables.rows import without_remarks
 from eedsim.files.tables.sheet import Row, Sheet, quoted
+from eedsim.files.tables.shifts import refuse_shifts
+from eedsim.files.tables.turning import turned
 from eedsim.files.tables.workbook import read_workbook
 from eedsim.files.text import decode, read_bytes
 from eedsim.sizes import MAX_TABLE_BYTES
@@ -37,6 +40,7 @@ class Kind:
     name: str  # also the title of the sheet that holds it, where several could
     columns: Vocabulary
     max_rows: int
+    corner: str | None = None  # if it may run across the page: the column that its top row stands for
 
     def recognised(self, row: Row) -> int:
         return len({self.columns.find(cell) for cell in row.cells} - {None})
@@ -44,26 +48,39 @@ class Kind:
     def likeness(self, sheet: Sheet) -> int:
         return max(map(self.recognised, sheet.rows[:HEADER_WITHIN_ROWS]), default=0)
 
+    def upright(self, sheet: Sheet) -> Sheet:
+        return turned(sheet, self.columns, self.corner, self.likeness(sheet)) if self.corner and sheet.rows else sheet
+
+    def is_proper(self, sheet: Sheet) -> bool:
+        """Whether it has two of the columns under their own names."""
+        rows = sheet.rows[:HEADER_WITHIN_ROWS]
+        return any(len(set(map(self.columns.find_proper, row.cells)) - {None}) > 1 for row in rows)
+
 
 def find_table(source: Origin, kind: Kind) -> Sheet:
     """The sheet that holds the table, from its header down."""
-    sheet = _sheet(source, kind)
+    sheet = kind.upright(_sheet(source, kind))
     if not sheet.rows:
         raise InputError(f"{sheet.label}: the table is empty.")
     if not kind.likeness(sheet):
         first = sheet.rows[0]
-        cell = next(cell for cell in first.cells if cell != "")
+        cell = first.first
         raise InputError(
             f"{sheet.label}: no row names the columns of a {kind.name} table "
             f"(row {first.number} begins with {quoted(cell)}). {kind.columns.remedy(cell)}"
+            + " To keep headings of your own, name them under [system.columns]."
+            * (kind.name == "units")
         )
     header = max(sheet.rows[:HEADER_WITHIN_ROWS], key=kind.recognised)
-    rows = sheet.rows[sheet.rows.index(header) :]
+    sheet = without_remarks(replace(sheet, rows=sheet.rows[sheet.rows.index(header) :]))
+    rows = sheet.rows
     if len(rows) == 1:
         raise InputError(f"{sheet.label}: there are no rows below the header in row {header.number}.")
     if len(rows) - 1 > kind.max_rows:
         raise InputError(f"{sheet.label}: the table has more than {kind.max_rows:,} rows, which is the limit.")
-    return replace(sheet, rows=rows)
+    if sheet.axis == "row":
+        refuse_shifts(sheet)
+    return sheet
 
 
 def _sheet(source: Origin, kind: Kind) -> Sheet:
@@ -104,6 +121,7 @@ def _separator(text: str, kind: Kind) -> str:
 
 def _choose(sheets: list[Sheet], label: str, kind: Kind) -> Sheet:
     """The only sheet that looks like the table or, of several, the one named for it."""
+    sheets = list(filter(kind.is_proper, sheets)) or list(map(kind.upright, sheets))
     best = max(map(kind.likeness, sheets), default=0)
     if not best:
         return max(sheets, key=lambda sheet: len(sheet.rows), default=Sheet(label, ()))

@@ -48,6 +48,17 @@ def number(cell: Cell, decimal: str | None) -> float:
     return value
 
 
+def magnitude(cell: Cell) -> float | None:
+    """The size of a cell's number under either decimal mark, or None if it holds none."""
+    if isinstance(cell, str):
+        return min(map(abs, _readings(cell.removesuffix("%").rstrip()).values()), default=None)
+    return abs(cell) if isinstance(cell, float) else None
+
+
+def is_number(cell: Cell) -> bool:
+    return magnitude(cell) is not None
+
+
 def share(cell: Cell, decimal: str | None) -> float:
     """A number that may be written as a percentage."""
     if isinstance(cell, str) and cell.endswith("%") and len(cell) > 1:
@@ -66,7 +77,7 @@ def unstored(formula: Formula) -> str:
 def _parsed(text: str, decimal: str | None) -> float:
     readings = _readings(text)
     if not readings:
-        remedy = SAVE_AS_UTF8 if UNDECODED in text else "Write it like -12.5 or 3e-4, with no unit."
+        remedy = SAVE_AS_UTF8 if UNDECODED in text else _how_to_write(text)
         raise BadCell(f"{quoted(text)} is not a number. {remedy}")
     values = sorted(set(readings.values()), key=abs)
     if len(values) == 1:
@@ -75,6 +86,14 @@ def _parsed(text: str, decimal: str | None) -> float:
         small, large = values
         raise BadCell(f"{quoted(text)} could mean {small:g} or {large:g}. Write {text}0 or {large:g}.")
     return readings[decimal]
+
+
+def _how_to_write(text: str) -> str:
+    """Merely dropping the kW from 500 kW, or the sign from 5%, would leave another number."""
+    figure = re.fullmatch(r"[-+]?[\d.,]+ ?([^\W\d]\S{0,11}|%)", text)
+    if figure and figure[1].casefold() != "mw":
+        return f"Convert it from {figure[1]} to what the column takes, and write the number alone."
+    return "Write it like -12.5 or 3e-4, with no unit."
 
 
 def _readings(text: str) -> dict[str, float]:

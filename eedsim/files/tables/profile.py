@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,12 +10,16 @@ from eedsim.errors import InputError
 from eedsim.files.tables.finding import Kind, Origin, find_table
 from eedsim.files.tables.names import Vocabulary
 from eedsim.files.tables.notation import BadCell, number, share
+from eedsim.files.tables.rows import refuse_prose, without_measures
 from eedsim.files.tables.sheet import Cell, Sheet, quoted
+from eedsim.files.tables.sums import sums_the_rest
 from eedsim.files.tables.table import Table, tabulate
+from eedsim.files.tables.timestamps import elapsed_hours, is_dated
 from eedsim.sizes import MAX_HOURS
 
 _LEVELS = {"demand_mw": number, "load_factor": share}
-_PROFILE = Kind("profile", Vocabulary(["hour", *_LEVELS, "comment"]), MAX_HOURS)
+_ALIASES = {**dict.fromkeys(("time", "timestamp", "date time"), "hour"), "load mw": "demand_mw"}
+_PROFILE = Kind("profile", Vocabulary(["hour", *_LEVELS, "comment"], aliases=_ALIASES), MAX_HOURS, corner="hour")
 _CLOCK = re.compile(r"(\d{1,6}):(\d\d)(?::(\d\d))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _EXCEL_DAY_ZERO = dt.datetime(1899, 12, 31)
 
@@ -27,23 +31,29 @@ class Profile:
     hours: tuple[int, ...]
     demand_mw: tuple[float, ...] | None
     load_factor: tuple[float, ...] | None
+    places: tuple[str, ...] = field(default=(), compare=False)  # for messages, one per hour
 
 
 def read_profile(source: Origin) -> Profile:
-    sheet = find_table(source, _PROFILE)
+    sheet = without_measures(find_table(source, _PROFILE), _PROFILE.columns)
+    refuse_prose(sheet)
     table = tabulate(sheet, _PROFILE.columns, text=["comment"])
+    table.refuse_summaries(sheet)
     hours = _given_hours(table) if "hour" in table.columns else _counted_hours(table, sheet)
     levels = {column: _levels(table, column) for column in _LEVELS if column in table.columns}
     if len(levels) != 1:
         fault = f"{table.label}: give exactly one of the columns demand_mw and load_factor."
         raise InputError(*table.listed_faults(), fault)
     table.listed_faults().raise_any()
-    return Profile(tuple(map(int, hours)), levels.get("demand_mw"), levels.get("load_factor"))
+    return Profile(tuple(map(int, hours)), levels.get("demand_mw"), levels.get("load_factor"), table.places)
 
 
 def _levels(table: Table, column: str) -> tuple[float, ...]:
     values = table.numbers(column, parse=_LEVELS[column])
     table.refuse(column, values <= 0, "must be above 0.")
+    # A short profile may well climb to the sum of its other hours, and a row with an hour is less likely a sum.
+    if (row := sums_the_rest(values[:, None], least_rows=5 if "hour" in table.columns else 3)) is not None:
+        table.fault(row, f"{column} is the sum of the other rows, not an hour's. Remove the row.")
     return tuple(values.tolist())
 
 
@@ -56,8 +66,21 @@ def _counted_hours(table: Table, sheet: Sheet) -> np.ndarray:
 
 
 def _given_hours(table: Table) -> np.ndarray:
+    if is_dated(table.columns["hour"][0]):
+        return _dated_hours(table)
     hours = table.numbers("hour", parse=_hour)
     reason = "does not come after the hour above it. Sort the rows, and count on past midnight: 23, 24, 25."
+    table.refuse("hour", np.diff(hours, prepend=-1) <= 0, reason)
+    return hours
+
+
+def _dated_hours(table: Table) -> np.ndarray:
+    try:
+        hours = elapsed_hours(table.columns["hour"])
+    except BadCell as reason:
+        raise InputError(f"{table.label}: the column hour {reason} Write each like 2026-03-01 07:00.") from None
+    table.refuse("hour", hours % 1 > 0, "is not a whole hour. Give one row for each hour, with its mean.")
+    reason = "does not come after the time above it. Sort the rows; where clocks go back, add the offset, like +01:00."
     table.refuse("hour", np.diff(hours, prepend=-1) <= 0, reason)
     return hours
 
@@ -81,7 +104,7 @@ def _since_midnight(cell: Cell) -> dt.timedelta | None:
         case dt.datetime(year=1900, tzinfo=None):  # how Excel stores 24:00 and later
             return cell - _EXCEL_DAY_ZERO
         case dt.date():
-            raise BadCell(f"{quoted(cell)} has a date. Give the hour alone, like 7 or 07:00.")
+            raise BadCell(f"{quoted(cell)} has a date, and the first row has none. Give every row a date, or none.")
         case str() if clock := _CLOCK.fullmatch(cell):
             hours, minutes, seconds = (int(part or 0) for part in clock.groups()[:3])
             if half := clock[4]:

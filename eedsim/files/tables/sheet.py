@@ -18,15 +18,25 @@ class Formula:
         return self.text
 
 
+class Repeated(float):
+    """The figure of a merged cell, in the columns after its first."""
+
+
 Moment = dt.date | dt.time | dt.timedelta
 Cell = str | float | Moment | Formula
 EMPTY = ""
+SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!"}
 
 
 @dataclass(frozen=True)
 class Row:
     number: int  # as the user's editor shows it
     cells: tuple[Cell, ...]  # without the empty ones at the end
+    width: int = 0  # with them
+
+    @property
+    def first(self) -> Cell:
+        return next((cell for cell in self.cells if cell != EMPTY), EMPTY)
 
     def __getitem__(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else EMPTY
@@ -38,6 +48,10 @@ class Sheet:
     rows: tuple[Row, ...]  # without empty rows and remarks
     title: str = ""  # of a workbook's tab
     separator: str = ""  # of a text file
+    axis: str = "row"  # what a row is in the user's file: a column, if the table runs across
+
+    def place(self, row: Row) -> str:
+        return f"{self.label}, {self.axis} {row.number}"
 
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
@@ -50,10 +64,11 @@ def filled_rows(numbered: Iterable[tuple[int, Iterable[object]]], limit: int) ->
     rows = []
     for number, values in numbered:
         cells = [_cell(value) for value in values]
+        width = len(cells)
         while cells and cells[-1] == EMPTY:
             cells.pop()
         if cells and not (len(cells) == 1 and str(cells[0]).startswith("# ")):
-            rows.append(Row(number, tuple(cells)))
+            rows.append(Row(number, tuple(cells), width))
         if len(rows) == limit:
             break
     return tuple(rows)
@@ -75,7 +90,7 @@ def _cell(value: object) -> Cell:
         return EMPTY
     if isinstance(value, str):
         return _trimmed(value)
-    if isinstance(value, Moment | Formula):
+    if isinstance(value, Moment | Formula | Repeated):
         return value
     if isinstance(value, Real) and not isinstance(value, bool):
         return float(str(value)) if isinstance(value, int) else float(value)  # float(10**400) overflows

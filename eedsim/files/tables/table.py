@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eedsim.errors import Faults, InputError
-from eedsim.files.tables.names import Vocabulary, loosely
+from eedsim.files.tables.names import COMMENT, Vocabulary, loosely
 from eedsim.files.tables.notation import BadCell, decimal_mark, number
 from eedsim.files.tables.sheet import EMPTY, Cell, Row, Sheet, quoted, shown
+from eedsim.files.tables.sums import names_a_summary
 
 MAX_LISTED_FAULTS = 50
 
 # pandas writes its index under no heading, and reads that back as "Unnamed: 0".
-_NO_HEADING = re.compile(r"(unnamed:_\d+)?")
-_COMMENT = r"(comment|note|remark)s?(_.+)?"
+_NO_HEADING = re.compile(r"(unnamed:_\d+|#|no\.?)?")
 
 Parser = Callable[[Cell, str | None], float]
 
@@ -57,6 +57,13 @@ class Table:
         for row in np.flatnonzero(rows).tolist():
             self.fault(row, f"{column} {shown(self.columns[column][row])} {reason}")
 
+    def refuse_summaries(self, sheet: Sheet) -> None:
+        """Rows without names are called a sum in a comment, if anywhere. A sum stands last."""
+        if len(self.places) > 2:
+            for cell in sheet.rows[-1].cells:
+                if isinstance(cell, str) and names_a_summary(cell):
+                    raise InputError(f"{self.places[-1]}: {quoted(cell)} marks a row of sums or averages. Remove it.")
+
     def naming_rows(self, names: Collection[str]) -> "Table":
         places = zip(self.places, names, strict=True)
         return replace(self, places=tuple(f"{place} ({name[:60]})" if name else place for place, name in places))
@@ -84,18 +91,33 @@ def tabulate(sheet: Sheet, known: Vocabulary, ignored: str = "", text: Collectio
         heading = header[position]
         name = known.find(heading)
         if name in columns:
-            faults.append(f"{sheet.label}, row {header.number}: the column {name} appears twice. Remove one.")
+            faults.append(
+                f"{sheet.place(header)}: the column {name} appears twice, now as {quoted(heading)}. Remove one."
+            )
         elif name:
             columns[name] = tuple(row[position] for row in rows)
         elif is_unnamed(heading):
             if columns or not _numbers_the_rows(rows, position):
                 faults.extend(_strays(sheet, position))
-        elif not re.fullmatch(f"{_COMMENT}|{ignored}", loosely(shown(heading))):
+        elif not _is_ignored(heading, ignored):
             remedy = known.remedy(heading)
-            faults.append(f"{sheet.label}, row {header.number}: unknown column {quoted(heading)}. {remedy}")
+            faults.append(f"{sheet.place(header)}: unknown column {quoted(heading)}. {remedy}")
     numeric = (cell for name, cells in columns.items() if name not in text for cell in cells)
-    places = tuple(f"{sheet.label}, row {row.number}" for row in rows)
+    places = tuple(map(sheet.place, rows))
     return Table(sheet.label, places, columns, decimal_mark(numeric, sheet.separator), faults)
+
+
+def unknown_headings(sheet: Sheet, known: Vocabulary) -> dict[str, int]:
+    """Those that `tabulate` refuses, with their positions."""
+    return {
+        shown(heading): position
+        for position, heading in enumerate(sheet.rows[0].cells)
+        if not (known.find(heading) or is_unnamed(heading) or _is_ignored(heading, ""))
+    }
+
+
+def _is_ignored(heading: Cell, pattern: str) -> bool:
+    return bool(re.fullmatch(f"{COMMENT}|{pattern}", loosely(shown(heading))))
 
 
 def occupied_columns(sheet: Sheet) -> list[int]:
@@ -119,4 +141,4 @@ def _strays(sheet: Sheet, position: int) -> list[str]:
     remedy = "Name the column or clear it"
     if sheet.separator in (",", ";"):
         remedy += f", and put quotes around any cell that contains '{sheet.separator}'"
-    return [f"{sheet.label}, row {row.number}: {quoted(row[position])} has no heading above it. {remedy}."]
+    return [f"{sheet.place(row)}: {quoted(row[position])} has no heading above it. {remedy}."]

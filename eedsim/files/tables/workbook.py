@@ -9,6 +9,7 @@ from contextlib import closing
 from typing import Any
 
 from eedsim.errors import InputError
+from eedsim.files.tables.merges import spread
 from eedsim.files.tables.sheet import Formula, Sheet, filled_rows
 from eedsim.sizes import MAX_SHEET_CELLS, MAX_TABLE_BYTES
 
@@ -51,7 +52,8 @@ def _sheets(raw: bytes, label: str, limit: int, calculated: bool) -> list[Sheet]
         sheets = []
         for tab in tabs:
             place = f"{label}, sheet '{tab.title}'" if len(tabs) > 1 else label
-            rows = _rows(tab, formulas[tab.title], place, calculated)
+            with tab._get_source() as xml:
+                rows = spread(_rows(tab, formulas[tab.title], place, calculated), xml.read(), place)
             sheets.append(Sheet(place, filled_rows(rows, limit), title=tab.title))
         return sheets
 

@@ -1,0 +1,88 @@
+"""The columns of a unit table, and the user's own headings for them ([system.columns])."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from eedsim.errors import Faults, listing, suggestion
+from eedsim.files.tables.measures import factor, is_measure, split_heading
+from eedsim.files.tables.names import Vocabulary, loosely
+from eedsim.files.tables.sheet import EMPTY, Row, Sheet, quoted, shown
+
+LIMITS = ("p_min_mw", "p_max_mw")
+COST = ("cost_const", "cost_linear", "cost_quadratic")
+EMISSION = ("emission_const", "emission_linear", "emission_quadratic")
+NOT_NEGATIVE = ("ramp_up_mw", "ramp_down_mw", "participation")
+AMPLITUDES = {"valve_amplitude": "valve_frequency", "emission_exp_amplitude": "emission_exp_rate"}
+NUMERIC = (
+    *("bus", *LIMITS, *COST, "cost_cubic", *EMISSION),
+    *(*AMPLITUDES, *AMPLITUDES.values(), "p_previous_mw", *NOT_NEGATIVE),
+)
+TEXT = ("name", "prohibited_zones", "comment")
+
+# Only what can mean nothing else. Papers differ on a, b and c.
+ALIASES = {
+    **dict.fromkeys(("unit", "unit name", "unit no", "unit id", "generator", "generator name", "gen"), "name"),
+    **dict.fromkeys(("bus no", "bus number", "bus id"), "bus"),
+    **dict.fromkeys(("p min", "pg min", "pi min", "min output", "minimum output"), "p_min_mw"),
+    **dict.fromkeys(("p max", "pg max", "pi max", "max output", "maximum output"), "p_max_mw"),
+}
+UNIT_COLUMNS = Vocabulary(NUMERIC + TEXT, aliases=ALIASES)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Where a column stands in the user's table."""
+
+    text: str
+    times: float | None = None
+
+
+def with_headings(headings: Mapping[str, Heading]) -> Vocabulary:
+    """What to look for in a table that has these headings."""
+    return Vocabulary([*NUMERIC, *TEXT, *(heading.text for heading in headings.values())], aliases=ALIASES)
+
+
+def renamed(sheet: Sheet, headings: Mapping[str, Heading]) -> tuple[Sheet, list[str]]:
+    """The columns that `headings` names or that eedsim knows, under eedsim's names; and the headings of the rest."""
+    header, faults = sheet.rows[0], Faults()
+    taken: list[tuple[str, int]] = []
+    for column, heading in headings.items():
+        found, place = _positions(header, heading.text), f"{sheet.place(header)}: system.columns.{column}"
+        if not found:
+            remedy = suggestion(heading.text, (shown(cell) for cell in header.cells if cell != EMPTY), typos=False)
+            faults.append(f"{place} names {quoted(heading.text)}, and there is no such heading. {remedy}")
+        elif len(found) > 1:
+            faults.append(f"{place} names {quoted(heading.text)}, which heads {len(found)} columns. Rename one.")
+        elif heading.times is None and (remedy := _conversion(column, shown(header[found[0]]))):
+            faults.append(f"{place} {remedy}")
+        taken += [(column, position) for position in found]
+    faults.raise_any()
+    used, ignored = {position for _, position in taken}, []
+    for position, cell in enumerate(header.cells):
+        if position not in used and (own := UNIT_COLUMNS.find(cell)) and own not in headings:
+            taken.append((own, position))
+        elif position not in used and cell != EMPTY:
+            ignored.append(shown(cell))
+    # Cells beyond the header stay, to be refused: they betray a row that has slid.
+    rows = [Row(row.number, (*(row[k] for _, k in taken), *row.cells[len(header.cells) :])) for row in sheet.rows[1:]]
+    top = Row(header.number, tuple(column for column, _ in taken))
+    kept = tuple(row for row in rows if any(cell != EMPTY for cell in row.cells))
+    if not kept:
+        faults.append(f"{sheet.label}: the columns {listing(top.cells)} are empty. Fill them in.")
+    faults.raise_any()
+    return replace(sheet, rows=(top, *kept)), ignored
+
+
+def _positions(header: Row, text: str) -> list[int]:
+    """Letter case counts only where it tells two headings apart, as with a and A."""
+    cells = list(enumerate(map(shown, header.cells)))
+    return [k for k, cell in cells if cell == text] or [k for k, cell in cells if loosely(cell) == loosely(text)]
+
+
+def _conversion(column: str, heading: str) -> str | None:
+    """The remedy for a heading that states another measure than its column takes."""
+    measure = split_heading(heading)[1]
+    times = factor(column, measure) if is_measure(measure) else None
+    if times in (None, 1):
+        return None
+    return f'is in {measure}. Write {column} = {{ from = "{heading}", times = {times:g} }} to convert it.'
