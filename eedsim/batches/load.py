@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eedsim.batches import sweep
+from eedsim.batches.blame import hours_out_of_reach, relocated
 from eedsim.batches.plan import FILE_KEYS, Batch, Inputs, Series, demand_keys
 from eedsim.batches.schema import BatchFile, Choice, Entry
 from eedsim.batches.sweep import Keys
@@ -37,6 +38,7 @@ class _Request:
     axes: dict[str, list[Any]]
     profile: Profile | None
     choose: Choice
+    written: dict[str, str]  # the user's words for each key that is overridden: set.search.seed
 
     @property
     def studies(self) -> int:
@@ -96,7 +98,9 @@ def _request(table: Document, folder: Path, overrides: Mapping[str, Any], label:
     with _within(f"{label}, scenario"):
         scenario = _scenario_file(folder, entry.scenario)
         name = entry.name or str(read_document(scenario).get("name") or scenario.stem)
-    return _Request(label, name, scenario, folder, fixed, axes, profile, entry.choose)
+    origins = (("set.", fixed), ("sweep.", axes), ("--set ", overrides))
+    written = {key: origin + key for origin, keys in origins for key in keys}
+    return _Request(label, name, scenario, folder, fixed, axes, profile, entry.choose, written)
 
 
 def _scenario_file(folder: Path, written: str) -> Path:
@@ -118,8 +122,12 @@ def _expanded(request: _Request, faults: Faults) -> Iterator[Series]:
 
 def _series(request: _Request, point: Keys) -> Series:
     overrides = request.fixed | _as_overrides(point, request.folder)
-    scenario, inputs = _first_study(request, overrides)
-    scenario.require_searchable()
+    try:
+        scenario, inputs = _first_study(request, overrides)
+        scenario.require_searchable()
+    except InputError as error:
+        faults = (relocated(fault, request.scenario, request.written, request.profile) for fault in error.faults)
+        raise InputError(*faults) from None
     if (objective := _MINIMISES.get(request.choose)) and objective not in scenario.objectives:
         raise InputError(f'choose = "{request.choose}" needs "{objective}" in objectives.minimize. Add it there.')
     return Series(
@@ -130,6 +138,7 @@ def _series(request: _Request, point: Keys) -> Series:
         choose=request.choose,
         stochastic=bool(scenario.sources),
         ramps_mw=_ramps_mw(scenario),
+        notes=(*scenario.system.notes, *(hours_out_of_reach(request.profile, scenario) if request.profile else ())),
     )
 
 

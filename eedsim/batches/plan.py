@@ -70,6 +70,7 @@ class Series:
     choose: Choice
     stochastic: bool
     ramps_mw: dict[str, tuple[float, float]]  # down and up, for the units that have either; infinite if not given
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def hours(self) -> tuple[int | None, ...]:
@@ -98,6 +99,10 @@ class Batch:
     @property
     def studies(self) -> int:
         return sum(len(series.hours) for series in self.series)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(f"{series.name}: {note}" for series in self.series for note in series.notes))
 
     @property
     def folder_names(self) -> dict[str, str]:

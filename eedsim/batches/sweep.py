@@ -14,8 +14,9 @@ def dotted(table: Mapping[str, Any]) -> Keys:
     """TOML reads `search.seed = 2` as nested tables, and `"search.seed" = 2` as one key. Both mean the same."""
     keys: Keys = {}
     for key, value in table.items():
-        # A dot further down belongs to a unit's name, so that table must stay whole.
-        if isinstance(value, Mapping) and value and not any("." in inner for inner in value):
+        # A dot further down belongs to a unit's name, so that table must stay whole. So must a column's
+        # { from, times }, which replaces the heading that the scenario may have for it.
+        if isinstance(value, Mapping) and value and not any("." in inner or inner == "from" for inner in value):
             keys |= {f"{key}.{inner}": item for inner, item in dotted(value).items()}
         else:
             keys[key] = value

@@ -76,7 +76,7 @@ def _overview(source: str, assignments: list[str] | None) -> dict[str, Any]:
 
     if is_batch(source):
         batch = load_batch(source, parse_assignments(assignments or []))
-        return {"name": batch.name, "studies": batch.studies}
+        return {"name": batch.name, "studies": batch.studies, "notes": batch.notes}
     scenario = options.load(source, assignments)
     scenario.require_searchable()
     from eedsim.scenario.overview import overview
@@ -88,6 +88,8 @@ def _show(understood: dict[str, Any]) -> None:
     say(f"{understood['name']}: no faults", style="bold")
     if "studies" in understood:
         say(f"Studies in this batch: {understood['studies']}")
+        for note in understood["notes"]:
+            say(f"Note: {note}")
         return
     units = understood["units"]
     rows = [
@@ -95,11 +97,15 @@ def _show(understood: dict[str, Any]) -> None:
             unit["name"],
             " or ".join(f"{low:g} to {high:g}" for low, high in unit["allowed_mw"]),
             unit["bus"] if unit["bus"] is not None else "-",
+            "-" if unit["cost_per_mwh"] is None else f"{unit['cost_per_mwh']:,.2f}",
+            " to ".join(f"{price:,.2f}" for price in unit["incremental_cost_per_mwh"]),
         ]
         for unit in units[:_MOST_LISTED]
     ]
     rest = [[f"and {len(units) - _MOST_LISTED} more"]] if len(units) > _MOST_LISTED else []
-    print_table(["unit", "may run at, MW", "bus"], rows + rest, text_columns=2)
+    print_table(
+        ["unit", "may run at, MW", "bus", "$/MWh at full output", "incremental $/MWh"], rows + rest, text_columns=2
+    )
     for line in _facts(understood):
         say(line)
 
@@ -114,10 +120,17 @@ def _facts(understood: dict[str, Any]) -> Iterator[str]:
     if base := understood["base_case"]:
         violated = base["violated"]
         yield f"Base case: {base['dispatch']}, with losses of {base['loss_mw']:,.3f} MW"
+        yield f"It costs {base['cost']:,.2f} $/h, with the slack at {base['slack_mw']:,.1f} MW"
         yield f"Limits that it violates: {len(violated) or 'none'}"
         for limit in violated[:_MOST_LISTED]:
             yield (
                 f"  {limit['limit']}: {limit['value']:.5g} {limit['unit']}, limit {limit['bound']:.5g}"
                 + ("" if limit["enforced"] else " (not enforced in this scenario)")
             )
+    for model, other in understood["other_loss_models"].items():
+        found = (
+            other.get("fault")
+            or f"losses of {other['loss_mw']:,.3f} MW and {other['cost']:,.2f} $/h, at {other['dispatch']}"
+        )
+        yield f'With losses = "{model}": {found}'
     yield from (f"Note: {note}" for note in understood["notes"])

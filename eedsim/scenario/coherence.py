@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from eedsim.scenario.schema import LOCAL, Search, Settings
+from eedsim.errors import suggestion
+from eedsim.scenario.schema import LOCAL, Search, Settings, System
 from eedsim.sizes import MAX_POPULATION
 
 _POPULATION = {"population", "generations"}
@@ -24,6 +25,7 @@ METHOD_KEYS = {
 def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     """Pairs of a key and what is wrong with it."""
     yield from _in_system(settings)
+    yield from _in_columns(settings.system)
     yield from _in_uncertainty(settings)
     yield from _in_objectives(settings)
     yield from _in_search(settings.search)
@@ -50,6 +52,8 @@ def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
             yield "system.losses", '"ac" needs a network. Add system.network, or choose "none" or "b-matrix".'
     if system.loss_model == "b-matrix" and system.b_matrix is None:
         yield "system.losses", '"b-matrix" needs loss coefficients. Add system.b_matrix.'
+    if system.b_matrix_base_mw and system.b_matrix is None:
+        yield "system.b_matrix_base_mw", "is the base of a system.b_matrix. Add one, or remove the key."
     enabled = {**constraints.model_dump(), "reactive": constraints.reactive != "ignore"}
     for key in enabled:
         if enabled[key] and system.loss_model != "ac":
@@ -61,6 +65,22 @@ def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
             "controls.participation",
             'needs units that share the imbalance. Set reliability.balancing = "shared", or remove it.',
         )
+
+
+def _in_columns(system: System) -> Iterator[tuple[str, str]]:
+    if system.columns is None:
+        return
+    from eedsim.files.tables.headings import NUMERIC, TEXT
+
+    if system.units is None:
+        yield "system.columns", "names the headings of a unit table. Add system.units, or remove it."
+    for name, column in system.columns.items():
+        if name not in NUMERIC + TEXT:
+            reversed_ = f'Write it the other way round: {column.heading} = "{name}".'
+            remedy = reversed_ if column.heading in NUMERIC + TEXT else suggestion(name, NUMERIC + TEXT)
+            yield f"system.columns.{name}", f"a unit table has no such column. {remedy}"
+        elif column.times is not None and name in ("name", "bus", "comment"):
+            yield f"system.columns.{name}.times", f"a {name} is no quantity to multiply. Remove it."
 
 
 def _in_uncertainty(settings: Settings) -> Iterator[tuple[str, str]]:

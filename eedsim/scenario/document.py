@@ -10,21 +10,15 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from eedsim.errors import Faults, InputError, suggestion
+from eedsim.errors import Faults, InputError, nearest, suggestion
 from eedsim.files.text import read_text
+from eedsim.scenario import hints
 from eedsim.sizes import MAX_SCENARIO_BYTES
 
 Document = dict[str, Any]
 Model = TypeVar("Model", bound=BaseModel)
 
 _OUTSIDE_STRINGS = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0""")
-_TOML_HINTS = {
-    r"[“”‘’]": 'Use straight quotes (").',
-    r"=\s*-?\d+,\d": "Write decimals with a point.",
-    r'"[^"]*\\': "Write paths with / or in single quotes.",
-    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
-    r"=\s*[A-Za-z]": "Put text in quotes.",
-}
 
 
 def read_document(path: Path) -> Document:
@@ -34,9 +28,8 @@ def read_document(path: Path) -> Document:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1] if number else ""
-        hint = next((hint for form, hint in _TOML_HINTS.items() if re.search(form, line)), "Correct it to valid TOML.")
-        raise InputError(f"{path}: {error}. {hint}") from error
+        line = text.split("\n")[int(number[1]) - 1 if number else -1]
+        raise InputError(f"{path}: {error}. {hints.for_line(line, str(error))}") from error
     except RecursionError as error:
         raise InputError(f"{path}: its brackets are nested too deeply. Correct it to valid TOML.") from error
 
@@ -126,23 +119,30 @@ def _explain(schema: type[BaseModel], problem: Any) -> str:
     if kind == "list_type":
         return f"{given!r} should be a list, written in square brackets."
     if kind in ("int_type", "float_type") and isinstance(given, str):
-        return f"{given!r} should be a number, without quotes or a unit."
+        return f"{given!r} should be a number, without quotes or a unit. {hints.for_number(given) or ''}".rstrip()
+    if kind == "model_type" and place[:2] == ("system", "columns"):
+        return f'{given!r} should be a heading in quotes, or {{ from = "heading", times = 60 }}.'
     if kind in ("model_type", "dict_type"):
         return f"{given!r} should be a table of keys, written {{ key = value }}."
-    return f"{given!r} {problem['msg'].removeprefix('Input ').removeprefix('List ').removeprefix('String ')}."
+    finding = problem["msg"].removeprefix("Input ").removeprefix("List ").removeprefix("String ")
+    is_share = kind in ("less_than", "less_than_equal") and 1 in problem["ctx"].values()
+    return f"{given!r} {finding}." + hints.for_share(given) * is_share
 
 
 def _nearest_key(schema: type[BaseModel], place: tuple[int | str, ...]) -> str:
-    section = schema
+    """A slip within the key's own section is likelier than a key of another: search.generation is not uncertainty's."""
+    section, key = schema, str(place[-1])
     for step in place[:-1]:
-        section = section if isinstance(step, int) else _subsection(section, step) or section
-    for name in schema.model_fields:
-        if (other := _subsection(schema, name)) and place[-1] in other.model_fields:
-            return f"It belongs under [{name}]."
-    return suggestion(str(place[-1]), section.model_fields)
+        section = (_subsection(section, str(step)) if step in section.model_fields else None) or section
+    own = [field.alias or name for name, field in section.model_fields.items()]
+    homes = [name for name in schema.model_fields if (other := _subsection(schema, name)) and key in other.model_fields]
+    if homes and not nearest(key, own):
+        return f"It belongs under {' or '.join(f'[{name}]' for name in homes)}."
+    return suggestion(key, own)
 
 
 def _subsection(schema: type[BaseModel], key: str) -> type[BaseModel] | None:
     annotation = schema.model_fields[key].annotation
-    kinds = (annotation, *typing.get_args(annotation))
+    inner = typing.get_args(annotation)
+    kinds = (annotation, *inner, *(innermost for kind in inner for innermost in typing.get_args(kind)))
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)

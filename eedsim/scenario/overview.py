@@ -1,21 +1,37 @@
 """What was understood of a scenario, as plain data."""
 
+import tempfile
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from eedsim.errors import InputError
 from eedsim.formulation.constraints import TOLERANCE, ConstraintTable
 from eedsim.grid.engines import BaseCase, obstacle
+from eedsim.scenario.load import load_scenario
+from eedsim.scenario.plausibility import oddities, prices
 from eedsim.scenario.scenario import Scenario, set_points_mw
+
+# What needs a load flow or bears on a search alone, and so must not keep another loss model from loading.
+_BESIDE_THE_BASE_CASE = dict.fromkeys(("constraints", "controls", "objectives", "search", "uncertainty", "reliability"))
 
 
 def overview(scenario: Scenario) -> dict[str, Any]:
     system, fleet = scenario.system, scenario.system.fleet
     buses = [unit.bus for unit in system.case.units] if system.case else [None] * len(fleet)
+    average, incremental = prices(fleet)
+    base_case = _base_case(scenario)
     return {
         "name": scenario.name,
         "units": [
-            {"name": name, "bus": bus, "allowed_mw": fleet.ranges.intervals(unit)}
+            {
+                "name": name,
+                "bus": bus,
+                "allowed_mw": fleet.ranges.intervals(unit),
+                "cost_per_mwh": float(average[unit]) if np.isfinite(average[unit]) else None,
+                "incremental_cost_per_mwh": incremental[:, unit].tolist(),
+            }
             for unit, (name, bus) in enumerate(zip(fleet.names, buses, strict=True))
         ],
         "slack": fleet.names[fleet.slack],
@@ -25,9 +41,37 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "objectives": list(scenario.objectives),
         "controls": [key for key, on in scenario.settings.controls if on],
         "uncertain": list(scenario.sources),
-        "base_case": _base_case(scenario),
-        "notes": [*scenario.input_notes, *(_network_notes(scenario.load_flow.base) if scenario.load_flow else [])],
+        "base_case": base_case,
+        "other_loss_models": _other_loss_models(scenario),
+        "notes": [
+            *scenario.input_notes,
+            *oddities(fleet, system.table),
+            *(_network_notes(scenario.load_flow.base) if scenario.load_flow else _formula_notes(scenario, base_case)),
+        ],
     }
+
+
+def _other_loss_models(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """The base case under each further model that there are data for, or the `fault` that prevents it."""
+    system, found = scenario.settings.system, {}
+    for model, possible in (("none", True), ("b-matrix", system.b_matrix), ("ac", system.network)):
+        if possible and model != system.loss_model:
+            try:
+                found[model] = _base_case(_under(scenario, model)) or {"fault": "No balance is found."}
+            except InputError as error:
+                found[model] = {"fault": error.faults[0]}
+    return found
+
+
+def _under(scenario: Scenario, model: str) -> Scenario:
+    if model == "none":
+        return replace(scenario, system=replace(scenario.system, formula=None), load_flow=None)
+    with tempfile.TemporaryDirectory(prefix="eedsim") as scratch:
+        copy = scenario.save(scratch)
+        try:
+            return load_scenario(copy, {**_BESIDE_THE_BASE_CASE, "system.losses": model})
+        except InputError as error:
+            raise InputError(*(fault.replace(str(copy), scenario.name) for fault in error.faults)) from None
 
 
 def _base_case(scenario: Scenario) -> dict[str, Any] | None:
@@ -58,8 +102,23 @@ def _base_case(scenario: Scenario) -> dict[str, Any] | None:
             }
             for row in np.flatnonzero(abs(values - bounds) > TOLERANCE)
         ]
-        return {"dispatch": title, "loss_mw": float(nominal.loss_mw[0, 0]), "violated": violated}
+        return {
+            "dispatch": title,
+            "loss_mw": float(nominal.loss_mw[0, 0]),
+            "slack_mw": float(nominal.p_mw[0, fleet.slack, 0]),
+            "cost": float(fleet.curves["cost"].total(nominal.p_mw)[0, 0]),
+            "violated": violated,
+        }
     return None
+
+
+def _formula_notes(scenario: Scenario, base_case: dict[str, Any] | None) -> list[str]:
+    system = scenario.system
+    if base_case is None:
+        return ["With the demand spread evenly, no output of the slack covers the losses. Check system.b_matrix."]
+    if system.formula and system.net_demand_mw + base_case["loss_mw"] > system.fleet.ranges.ceiling_mw.sum():
+        return ["The demand and the base case's losses together are above the units' capacity."]
+    return []
 
 
 def _network_notes(base: BaseCase) -> list[str]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_serializer, model_validator
 
 from eedsim import sizes
 
@@ -18,6 +18,22 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
+class Column(Section):
+    """Where a column of the unit table stands: a heading, or a heading and a factor."""
+
+    heading: str = Field(alias="from", min_length=1)
+    times: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _heading_alone(cls, given: Any) -> Any:
+        return {"from": given} if isinstance(given, str) else given
+
+    @model_serializer
+    def _as_written(self) -> str | dict[str, str | float]:
+        return self.heading if self.times is None else {"from": self.heading, "times": self.times}
+
+
 class System(Section):
     """The network, the units and the demand. Paths are relative to the scenario file."""
 
@@ -29,7 +45,14 @@ class System(Section):
         default=None, description="A MATPOWER `.m` or `.mat` file, a pandapower `.json` file, or `pandapower:case118`."
     )
     units: str | None = Field(default=None, description="The unit table. Optional where the network carries costs.")
+    columns: dict[str, Column] | None = Field(
+        default=None,
+        description="The unit table's [own headings](tables.md#your-own-headings). Unknown ones are then ignored.",
+    )
     b_matrix: str | None = Field(default=None, description="The table of loss coefficients.")
+    b_matrix_base_mw: float | None = Field(
+        default=None, gt=0, description="The base of loss coefficients that are in per unit, most often 100."
+    )
     demand_mw: float | None = Field(
         default=None, gt=0, description="Required without a network. With one, the loads are scaled to this sum."
     )

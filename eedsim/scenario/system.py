@@ -8,14 +8,17 @@ import numpy as np
 
 from eedsim.errors import Faults, InputError
 from eedsim.files.networks import outline_network
-from eedsim.files.tables import UnitTable, read_loss_matrix, read_units
+from eedsim.files.tables import Heading, Origin, UnitTable, read_units
+from eedsim.files.tables.headings import NUMERIC, TEXT
 from eedsim.grid.case import Case
 from eedsim.grid.formula import LossFormula
 from eedsim.model.fleet import Fleet
 from eedsim.scenario.claims import claim_generators
 from eedsim.scenario.fleet import build_fleet, missing_costs, shortages
+from eedsim.scenario.losses import impossible_losses, odd_losses, read_formula
 from eedsim.scenario.network import case_of, implied_units, read_network
-from eedsim.scenario.schema import Settings
+from eedsim.scenario.plausibility import absurdities
+from eedsim.scenario.schema import Settings, System
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def read_system(settings: Settings, inputs: Mapping[str, Any], label: str, fault
     system = settings.system
     table, network, notes = None, None, list[str]()
     with faults.gathering():
-        table = read_units(inputs["units"], faults) if "units" in inputs else None
+        table = _unit_table(inputs["units"], system, faults) if "units" in inputs else None
     with faults.gathering():
         if "network" in inputs:
             network = read_network(inputs["network"], settings)
@@ -58,7 +61,7 @@ def read_system(settings: Settings, inputs: Mapping[str, Any], label: str, fault
             case = case_of(network, table, settings)
     with faults.gathering():
         if "b_matrix" in inputs and system.loss_model == "b-matrix":
-            formula = LossFormula(*read_loss_matrix(inputs["b_matrix"], table.names))
+            formula = read_formula(inputs["b_matrix"], table.names, system.b_matrix_base_mw)
     fleet = build_fleet(settings, table, case, label, faults)
 
     if case:
@@ -72,7 +75,24 @@ def read_system(settings: Settings, inputs: Mapping[str, Any], label: str, fault
     if system.units:
         faults.extend(obstacles)
     faults.raise_any()
+    notes += [*table.notes, *absurdities(fleet, table)]
+    if formula:
+        notes += _screened(formula, fleet, demands_mw.sum() + fixed_mw, system, label)
     return PowerSystem(fleet, table, case, formula, demands_mw, loads, fixed_mw, tuple(notes), tuple(obstacles))
+
+
+def _unit_table(source: Origin, system: System, faults: Faults) -> UnitTable:
+    if system.columns is None:
+        return read_units(source, faults)
+    known = {name: column for name, column in system.columns.items() if name in NUMERIC + TEXT}  # others are faults
+    return read_units(source, faults, {name: Heading(column.heading, column.times) for name, column in known.items()})
+
+
+def _screened(formula: LossFormula, fleet: Fleet, demand_mw: float, system: System, label: str) -> list[str]:
+    """Notes on a loss formula, unless it is impossible."""
+    if fault := impossible_losses(formula, fleet, demand_mw, system.b_matrix_base_mw):
+        raise InputError(f"{label}, system.b_matrix: {fault}")
+    return [f"system.b_matrix: {note}" for note in odd_losses(formula, fleet, demand_mw, system.b_matrix_base_mw)]
 
 
 def quick_faults(settings: Settings, inputs: Mapping[str, Any], label: str, faults: Faults) -> None:
@@ -83,7 +103,7 @@ def quick_faults(settings: Settings, inputs: Mapping[str, Any], label: str, faul
     with faults.gathering():
         if "units" not in inputs:
             return
-        table = read_units(inputs["units"], faults)
+        table = _unit_table(inputs["units"], system, faults)
         demand_mw = system.demand_mw or (outline.load_mw if outline else np.nan)
         if not outline or len(outline.generator_buses) == len(table.names):  # or other generators supply too
             fleet = build_fleet(settings, table, None, label, faults)

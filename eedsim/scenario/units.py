@@ -25,7 +25,7 @@ def unit_index(table: UnitTable, name: str, place: str, faults: Faults) -> int |
     folded = [known.casefold() for known in table.names]
     if name.casefold() in folded:
         return folded.index(name.casefold())
-    faults.append(f"{place}: {table.label} has no unit '{name}'. {suggestion(name, table.names)}")
+    faults.append(f"{place}: {table.label} has no unit '{name}'. {suggestion(name, table.names, typos=False)}")
     return None
 
 

@@ -1,9 +1,10 @@
 """`run` and `evaluate`: a study with its folder and its executor."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from eedsim.scenario.controls import given_dispatches
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario, set_points_mw
 from eedsim.study import summary
+from eedsim.study.balance import imbalances
 from eedsim.study.offer import GIVEN, Offer
 from eedsim.study.result import Result, open_result, write_result
 from eedsim.study.steps import Progress, Study
@@ -70,7 +72,8 @@ def evaluate(
 ) -> Result:
     """Validate and audit rows of `p_<unit>_mw` and any controls, or by default the network's set points."""
     loaded = _loaded(scenario)
-    given, notes = _dispatches(loaded, dispatch)
+    source = Path(dispatch) if isinstance(dispatch, str) else dispatch
+    given, notes = _dispatches(loaded, source)
     loaded = replace(
         loaded, files={**loaded.files, "dispatch.csv": csv_bytes(pd.DataFrame(loaded.decisions.columns(given)))}
     )
@@ -81,6 +84,7 @@ def evaluate(
         open_executor(name, workers, address),
         given=given,
         notes=notes,
+        review=None if source is None else partial(imbalances, source, loaded.decisions),
         overwrite=overwrite,
         progress=progress,
     )
@@ -93,11 +97,15 @@ def conduct(
     *,
     given: np.ndarray | None = None,
     notes: Sequence[str] = (),
+    review: Callable[[pd.DataFrame], Iterable[str]] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """The executor is entered only once the folder has proved usable, and only if there is work to do."""
+    """The executor is entered only once the folder has proved usable, and only if there is work to do.
+
+    `review` gives further notes from the finished front.
+    """
     started, report = time.perf_counter(), progress or _silent
     heading = summary.heading(scenario, "run" if given is None else "evaluate")
     folder = None if out is None else Folder.at(out)
@@ -124,6 +132,8 @@ def conduct(
                 result = study.run()
             else:
                 result = study.conclude(Offer.plain(scenario.problem, given, GIVEN), choose=False)
+        if review:
+            result.summary["notes"].extend(review(result.front))
         if checkpoint is not None:
             result.summary["resumed"] = checkpoint.used > 0
         result.summary["timings"]["total"] = round(time.perf_counter() - started, 3)
@@ -148,9 +158,9 @@ def _loaded(scenario: ScenarioSource) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
-def _dispatches(scenario: Scenario, source: str | Path | pd.DataFrame | None) -> tuple[np.ndarray, list[str]]:
+def _dispatches(scenario: Scenario, source: Path | pd.DataFrame | None) -> tuple[np.ndarray, list[str]]:
     if source is not None:
-        return given_dispatches(source if isinstance(source, pd.DataFrame) else Path(source), scenario.decisions)
+        return given_dispatches(source, scenario.decisions)
     if (own := set_points_mw(scenario.system)) is None:
         raise InputError(f"{scenario.name}: without a network there are no set points. Give --dispatch FILE.")
     return scenario.decisions.with_outputs(own[None]), []

@@ -92,3 +92,25 @@ def test_any_names_get_distinct_folders_inside_the_night(write_batch):
     folders = list(load_batch(write_batch(*(f"name = '{name}'" for name in names))).folder_names.values())
     assert len({folder.casefold() for folder in folders}) == len(names)
     assert all("/" not in folder and folder[0] != "." and len(folder.encode()) <= 255 for folder in folders)
+
+
+@pytest.mark.parametrize(
+    ("entry", "place"),
+    [
+        ("sweep.search.seed = [-1]", "study 1: sweep.search.seed: "),
+        ("set.serch.seed = 1", "study 1: set.serch: "),
+        ("set.system.load_factor = 9", "study 1: set.system.load_factor: the demand"),
+        ('set.system.losses = "none"\nset.constraints.branches = true', "study 1: set.constraints.branches: "),
+        ('set.system.demand_mw = ""', "study 1: set.system.demand_mw: is required"),
+        ('set.search.method = "pso"', "study 1: set.search.method: "),
+        ("set.uncertainty.loads.correlation = 0.5", "study 1: set.uncertainty.loads: has no spread"),
+    ],
+)
+def test_a_shipped_scenario_is_not_blamed_for_the_batchs_keys(write_batch, entry, place):
+    [fault] = faults_of(write_batch(f'scenario = "ieee30-d1"\n{entry}'))
+    assert place in fault and "ieee30-d1.toml" not in fault
+
+
+def test_a_later_hour_beyond_the_units_is_noted_with_its_row(write_batch):
+    [note] = load_batch(write_batch('profile = "day.csv"', demands_mw=(150, 9000))).notes
+    assert "day.csv, row 3: the demand of 9000 MW is above" in note

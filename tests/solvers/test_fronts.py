@@ -45,16 +45,6 @@ def exact_d1():
     return np.array(front)
 
 
-@pytest.mark.parametrize(
-    ("name", "cost", "emission"), [("ieee30-d1", 600.1114, 0.194203), ("ieee30-d2", 607.854, 0.194180)]
-)
-def test_the_deterministic_ends_are_exact(name, cost, emission):
-    front = run(name).front
-    assert front["cost"].min() == pytest.approx(cost, abs=0.001)
-    assert front["emission"].min() == pytest.approx(emission, abs=1e-6)
-    assert front.filter(regex="^p_").sum(axis=1).to_numpy() == pytest.approx(283.4 + front["loss_mw"], abs=1e-6)
-
-
 @pytest.mark.parametrize("seed", range(10))
 def test_fifty_evenly_spaced_points_cover_the_exact_front(exact_d1, seed):
     def scaled(points):

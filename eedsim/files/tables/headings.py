@@ -1,5 +1,6 @@
 """The columns of a unit table, and the user's own headings for them ([system.columns])."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -53,8 +54,8 @@ def renamed(sheet: Sheet, headings: Mapping[str, Heading]) -> tuple[Sheet, list[
             faults.append(f"{place} names {quoted(heading.text)}, and there is no such heading. {remedy}")
         elif len(found) > 1:
             faults.append(f"{place} names {quoted(heading.text)}, which heads {len(found)} columns. Rename one.")
-        elif heading.times is None and (remedy := _conversion(column, shown(header[found[0]]))):
-            faults.append(f"{place} {remedy}")
+        elif heading.times is None and (mismatch := _conversion(column, shown(header[found[0]]))):
+            faults.append(f"{place} {mismatch}")
         taken += [(column, position) for position in found]
     faults.raise_any()
     used, ignored = {position for _, position in taken}, []
@@ -82,6 +83,8 @@ def _positions(header: Row, text: str) -> list[int]:
 def _conversion(column: str, heading: str) -> str | None:
     """The remedy for a heading that states another measure than its column takes."""
     measure = split_heading(heading)[1]
+    if re.search("btu|[kmg]j", measure, re.IGNORECASE):
+        return f"is in {measure}, a measure of fuel, which the column is not. Convert the figures, or give `times`."
     times = factor(column, measure) if is_measure(measure) else None
     if times in (None, 1):
         return None

@@ -42,7 +42,7 @@ Line = tuple[str, str, str]  # a column, the heading that it may stand under, an
 
 
 def offer(sheet: Sheet) -> str | None:
-    """None if every unknown heading is a mere slip of the pen."""
+    """One fault for all the unknown headings, or None if every one is a mere slip of the pen."""
     unknown = unknown_headings(sheet, UNIT_COLUMNS)
     if all(nearest(heading, NUMERIC + TEXT) and not _is_ramp(heading) for heading in unknown):
         return None
@@ -54,10 +54,12 @@ def offer(sheet: Sheet) -> str | None:
             lines.setdefault(line[0], line)
     rest = [quoted(heading) for heading in unknown if heading not in {line[1] for line in lines.values()}]
     words = [
-        f"{sheet.label}: to keep your own headings, check these lines against your source and add them to the scenario."
+        f"{sheet.place(sheet.rows[0])}: unknown column{'s' * (len(unknown) > 1)} {listing(map(quoted, unknown))}.",
+        "To keep your own headings, check the lines below against your source, and add them to the scenario.",
     ]
     if rest:
-        words.append(f'They leave {listing(rest)} unread; to read a column, add a line like p_max_mw = "its heading".')
+        free = ", ".join(column for column in NUMERIC + TEXT if column not in {*present, *lines})
+        words.append(f'They leave {listing(rest)} unread. To read one, add COLUMN = "its heading", for any of: {free}.')
     if any("heatrate" in squeezed(heading) for heading in unknown):
         words.append(_FROM_FUEL)
     return "\n".join([" ".join(words), "[system.columns]", *(line[2] for line in lines.values())])

@@ -77,8 +77,8 @@ def _given_hours(table: Table) -> np.ndarray:
 def _dated_hours(table: Table) -> np.ndarray:
     try:
         hours = elapsed_hours(table.columns["hour"])
-    except BadCell as reason:
-        raise InputError(f"{table.label}: the column hour {reason} Write each like 2026-03-01 07:00.") from None
+    except BadCell as error:
+        raise InputError(f"{table.label}: the column hour {error} Write each like 2026-03-01 07:00.") from None
     table.refuse("hour", hours % 1 > 0, "is not a whole hour. Give one row for each hour, with its mean.")
     reason = "does not come after the time above it. Sort the rows; where clocks go back, add the offset, like +01:00."
     table.refuse("hour", np.diff(hours, prepend=-1) <= 0, reason)

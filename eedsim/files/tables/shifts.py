@@ -1,5 +1,6 @@
 """Rows of a text file whose cells have slid sideways: by an unquoted 1,561, or for want of an empty cell."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -46,9 +47,10 @@ def _cause(row: Row, header: Row, spans: Spans, comments: set[int], separator: s
     overlong = row.width > header.width and (spills or bool(spans))
     if misfits and len(row.cells) <= _MOST_COLUMNS:
         needed = 1 if overlong or spills else 2
-        for cells, remedy in _repairs(row, header, separator):
-            if misfits >= needed and not _misfits(cells, spans):
-                return remedy
+        fitting = [repair for repair in _repairs(row, header, separator) if not _misfits(repair[0], spans)]
+        if fitting and misfits >= needed:
+            thousands = [repair for repair in fitting if _SPLIT_THOUSANDS.search(repair[1])]  # the likelier slip
+            return min(thousands or fitting, key=lambda repair: _distance(repair[0], spans))[1]
     pair = f"{row[last - 1]},{row[last]}"
     if spills and separator == "," and _SPLIT_THOUSANDS.fullmatch(pair) and not _fits(row[last - 1], last - 1, spans):
         return _rejoin(pair)
@@ -91,6 +93,12 @@ def _spans(rows: Sequence[Row]) -> Spans:
 def _fits(cell: Cell, column: int, spans: Spans) -> bool:
     size = magnitude(cell)
     return column in spans and size is not None and spans[column][0] / _FAR <= size <= spans[column][1] * _FAR
+
+
+def _distance(cells: Sequence[Cell], spans: Spans) -> float:
+    """In powers of ten, from the top of each column."""
+    sizes = ((magnitude(cells[k]), high) for k, (_, high) in spans.items() if k < len(cells))
+    return sum(abs(math.log10(size / high)) for size, high in sizes if size and high and math.isfinite(size + high))
 
 
 def _misfits(cells: Sequence[Cell], spans: Spans) -> int:

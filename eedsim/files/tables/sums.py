@@ -12,12 +12,13 @@ import numpy as np
 NO_SUM = "not a sum"  # in a comment, settles the matter
 
 _SUMMARY = (
-    r"(sub|grand)?totals?|sum|sums|average|avg|mean|summe|gesamt\w*|insgesamt|totale|totaal|totaux|suma|somme|soma"
+    r"(sub|grand)?totals?|sum|sums|average|avg|mean|summe|gesamt\w*|insgesamt|totale|totaal|totaux"
     r"|razem|toplam|итого|всего|合计|合計|总计|σ|∑"
 )
-_WHOLE = "all|overall|fleet|system|combined|aggregate|capacity|installed"
-_SUMMARY_ALONE = re.compile(rf"(grand |sub )?({_SUMMARY})( ({_WHOLE}|of|units|mw|generation))*")
-_SUMMARY_WORD = re.compile(rf"(^| )({_SUMMARY}|{_WHOLE})( |$)")
+_WHOLE = "all|whole|overall|fleet|system|combined|aggregate|capacity|installed|of|units|mw|generation|suma|somme|soma"
+_SUMMARY_ALONE = re.compile(rf"(grand |sub )?({_SUMMARY})( ({_WHOLE}))*")
+# Such a name may be a real unit's, so it counts only where the capacities add up as well.
+_SUMMARY_WORD = re.compile(rf"(^| )({_SUMMARY})( |$)|^(({_WHOLE})( |$))+$")
 _ROUNDING = 2e-3
 _MOST_COMBINED = 14  # rows among which every combination is tried
 
@@ -35,10 +36,10 @@ def sums_the_rest(values: np.ndarray, least_rows: int) -> int | None:
     return None
 
 
-def summary_units(names: Sequence[str] | None, columns: Mapping[str, np.ndarray], exempt: np.ndarray) -> dict[int, str]:
+def summary_units(names: Sequence[str], columns: Mapping[str, np.ndarray], exempt: np.ndarray) -> dict[int, str]:
     """For each row of a unit table that is no unit, what it is instead."""
     p_max = columns["p_max_mw"]
-    stems = [_stem(name) for name in names or ()]
+    stems = [_stem(name) for name in names]
     uses, found = Counter(stems), dict[int, str]()
     units = np.isfinite(p_max)
     for row in np.flatnonzero(units & ~exempt & (p_max > 0)).tolist():

@@ -52,9 +52,9 @@ def read_units(source: Origin, faults: Faults, headings: Mapping[str, Heading] |
     vouched = {row.number for row in sheet.rows if any(NO_SUM in shown(cell).casefold() for cell in row.cells)}
     sheet, unread = (sheet, []) if headings is None else renamed(sheet, headings)
     sheet = without_measures(sheet, UNIT_COLUMNS, factors)
+    if fault := offer(sheet):
+        raise InputError(fault)
     table = tabulate(sheet, UNIT_COLUMNS, text=TEXT)
-    if lines := offer(sheet):
-        raise InputError(*table.listed_faults(), lines)
     refuse_prose(sheet)
     exempt = np.array([row.number in vouched for row in sheet.rows[1:]])
     names = _names(table, exempt)
@@ -73,10 +73,11 @@ def _refuse_summaries(
     table: Table, names: tuple[str, ...], columns: Mapping[str, np.ndarray], exempt: np.ndarray
 ) -> None:
     """At once, since the row's other faults would have the user complete it."""
-    found = summary_units(names if "name" in table.columns else None, columns, exempt)
-    others = [
-        fault for fault in table.listed_faults() if not fault.startswith(tuple(table.places[row] for row in found))
-    ]
+    found = summary_units([shown(cell) for cell in table.columns.get("name", ())], columns, exempt)
+    their_own = tuple(
+        f"{table.places[row].removesuffix(f' ({names[row][:60]})')}{end}" for row in found for end in ": "
+    )
+    others = [fault for fault in table.listed_faults() if not fault.startswith(their_own)]
     remedy = f"Remove it or, if it is a real unit, write '{NO_SUM}' beside it in a column 'comment'."
     if found:
         raise InputError(
