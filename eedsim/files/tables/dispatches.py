@@ -36,7 +36,6 @@ def read_dispatches(
     sheet = without_measures(find_table(source, kind), kind.columns)
     refuse_prose(sheet)
     table = tabulate(sheet, kind.columns, _IGNORED)
-    table.refuse_summaries(sheet)
     columns = {name: np.full(len(table.places), np.nan) for name in wanted}
     for name in wanted:
         if name in table.columns:

@@ -26,7 +26,7 @@ _EXPECTED = {
     "hour": f"{_HOUR}|hh:mm",
     "bus": "no|number",
 }
-_ANY = re.compile(rf"[kmg]?(wh?|va|var)|pu|%|{_HOUR}|{_MONEY}|{_TONS}|kg|lbs?|.{{1,8}}/[a-z].{{0,8}}")
+_ANY = re.compile(rf"[kmg]?(wh?|va|var)|pu|%|{_HOUR}|{_MONEY}|{_TONS}|kg|lbs?|(?!#?n/a$|\d\d).{{1,8}}/[a-z].{{0,8}}")
 _IN_HEADING = re.compile(r"(.+?)[ _]*(?:[(\[](.+)[)\]]|[ _,](?:in )?([kmg]w(?:(?:/|[ _]per[ _]|_)\w+)?|\S+/\S+))", re.I)
 _IN_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 _IN_AN_HOUR = {"": 1, "h": 1, "hr": 1, "hour": 1, "min": 60, "minute": 60, "s": 3600, "sec": 3600}

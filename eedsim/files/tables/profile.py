@@ -11,8 +11,8 @@ from eedsim.files.tables.finding import Kind, Origin, find_table
 from eedsim.files.tables.names import Vocabulary
 from eedsim.files.tables.notation import BadCell, number, share
 from eedsim.files.tables.rows import refuse_prose, without_measures
-from eedsim.files.tables.sheet import Cell, Sheet, quoted
-from eedsim.files.tables.sums import sums_the_rest
+from eedsim.files.tables.sheet import Cell, Sheet, quoted, shown
+from eedsim.files.tables.sums import names_a_summary, sums_the_rest
 from eedsim.files.tables.table import Table, tabulate
 from eedsim.files.tables.timestamps import elapsed_hours, is_dated
 from eedsim.sizes import MAX_HOURS
@@ -38,7 +38,7 @@ def read_profile(source: Origin) -> Profile:
     sheet = without_measures(find_table(source, _PROFILE), _PROFILE.columns)
     refuse_prose(sheet)
     table = tabulate(sheet, _PROFILE.columns, text=["comment"])
-    table.refuse_summaries(sheet)
+    _refuse_named_sum(table, sheet)
     hours = _given_hours(table) if "hour" in table.columns else _counted_hours(table, sheet)
     levels = {column: _levels(table, column) for column in _LEVELS if column in table.columns}
     if len(levels) != 1:
@@ -46,6 +46,14 @@ def read_profile(source: Origin) -> Profile:
         raise InputError(*table.listed_faults(), fault)
     table.listed_faults().raise_any()
     return Profile(tuple(map(int, hours)), levels.get("demand_mw"), levels.get("load_factor"), table.places)
+
+
+def _refuse_named_sum(table: Table, sheet: Sheet) -> None:
+    """A last row that has no hour of its own, and is called a sum or an average in any cell."""
+    if len(table.places) > 2 and not shown(table.columns.get("hour", [""])[-1])[:1].isdigit():
+        for cell in sheet.rows[-1].cells:
+            if names_a_summary(shown(cell)):
+                raise InputError(f"{table.places[-1]}: {quoted(cell)} marks a row of sums or averages. Remove it.")
 
 
 def _levels(table: Table, column: str) -> tuple[float, ...]:
@@ -90,7 +98,7 @@ def _hour(cell: Cell, decimal: str | None) -> float:
     # Excel stores times as fractions of a day, which are off by less than a second.
     hour = number(cell, decimal) if elapsed is None else round(elapsed.total_seconds()) / 3600
     if hour < 0 or hour % 1:
-        raise BadCell(f"{quoted(cell)} is not a whole hour from 0 up. Write it like 7 or 07:00.")
+        raise BadCell(f"{quoted(cell)} is not a whole hour from 0 up. Write it like 7, 07:00 or 2026-03-01 07:00.")
     return hour
 
 

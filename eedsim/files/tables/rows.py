@@ -39,7 +39,11 @@ def without_measures(sheet: Sheet, known: Vocabulary, converted: Collection[str]
         and column
         and cell not in (EMPTY, header[position])  # a heading may be merged with the cell below it
     }
-    if not rest or any(map(is_number, stated.values())) or not any(map(is_measure, stated.values())):
+    if (
+        not rest
+        or any(_has_figure(text) and not is_measure(text) for text in stated.values())
+        or not any(map(is_measure, stated.values()))
+    ):
         return sheet
     if foreign := [_foreign(*pair) for pair in stated.items() if not fits(*pair) and pair[0] not in converted]:
         raise InputError(
@@ -60,6 +64,8 @@ def refuse_prose(sheet: Sheet) -> None:
     for row in wordy[:_MOST_REFUSED]:
         if row.cells == header.cells:
             faults.append(f"{sheet.place(row)}: the header stands here again. Remove it, if one table goes on below.")
+        elif all(is_measure(text) or not text.strip("-–") for text in map(shown, row.cells)):
+            faults.append(f"{sheet.place(row)}: it holds units of measurement or dashes, and no numbers. Remove it.")
         else:
             faults.append(
                 f"{sheet.place(row)}: {quoted(row.first)} has no numbers beside it. "

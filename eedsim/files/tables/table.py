@@ -10,7 +10,6 @@ from eedsim.errors import Faults, InputError
 from eedsim.files.tables.names import COMMENT, Vocabulary, loosely
 from eedsim.files.tables.notation import BadCell, decimal_mark, number
 from eedsim.files.tables.sheet import EMPTY, Cell, Row, Sheet, quoted, shown
-from eedsim.files.tables.sums import names_a_summary
 
 MAX_LISTED_FAULTS = 50
 
@@ -56,13 +55,6 @@ class Table:
         """A fault for the column's cell in each of the rows that a mask marks."""
         for row in np.flatnonzero(rows).tolist():
             self.fault(row, f"{column} {shown(self.columns[column][row])} {reason}")
-
-    def refuse_summaries(self, sheet: Sheet) -> None:
-        """Rows without names are called a sum in a comment, if anywhere. A sum stands last."""
-        if len(self.places) > 2:
-            for cell in sheet.rows[-1].cells:
-                if isinstance(cell, str) and names_a_summary(cell):
-                    raise InputError(f"{self.places[-1]}: {quoted(cell)} marks a row of sums or averages. Remove it.")
 
     def naming_rows(self, names: Collection[str]) -> "Table":
         places = zip(self.places, names, strict=True)

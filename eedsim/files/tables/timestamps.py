@@ -10,9 +10,9 @@ import numpy as np
 from eedsim.files.tables.notation import BadCell
 from eedsim.files.tables.sheet import Cell, quoted
 
-_DATED = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ T,].*)?")
+_DATED = re.compile(r"(\d{1,4}([-/.])\d\d?\2|\d\d?[- ][A-Za-z]{3}[- ])\d{1,4}([ T,].*)?")
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p", " %I %p")
-_DATES = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y")
+_DATES = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d %b %Y", "%d/%b/%Y", "%d/%b/%y")
 _EXCEL_TIMES_END = 1901  # a spreadsheet stores 24:00 and later as dates in 1900
 
 
