@@ -19,7 +19,8 @@ _WHOLE = "all|whole|overall|fleet|system|combined|aggregate|capacity|installed|o
 _SUMMARY_ALONE = re.compile(rf"(grand |sub )?({_SUMMARY})( ({_WHOLE}))*")
 # Such a name may be a real unit's, so it counts only where the capacities add up as well.
 _SUMMARY_WORD = re.compile(rf"(^| )({_SUMMARY})( |$)|^(({_WHOLE})( |$))+$")
-_ROUNDING = 2e-3
+_TERMS = ("_const", "_linear", "_quadratic")
+_ROUNDING = 5e-3
 _MOST_COMBINED = 14  # rows among which every combination is tried
 
 
@@ -81,20 +82,26 @@ def _is_sum(row: int, parts: np.ndarray, columns: Mapping[str, np.ndarray], call
     p_min = columns["p_min_mw"]
     if np.isfinite(p_min[row]) and not _close(p_min[parts].sum(), p_min[row]):
         return False
-    added = {name for name, values in columns.items() if values[row] and _close(np.nansum(values[parts]), values[row])}
-    prices = [name for name in columns if name.endswith(("_linear", "_quadratic")) and columns[name][parts].any()]
-    if added.intersection(prices):
-        return len(added) >= 4 + serial or (not serial and (len(added) >= 3 or len(parts) >= 3))
+    added = {name for name, values in columns.items() if _adds(values, row, parts)}
+    terms = [name for name in columns if name.endswith(_TERMS) and np.nansum(abs(columns[name][parts]))]
+    stated = [name for name in terms if np.isfinite(columns[name][row])]
+    weights = (None, columns["p_max_mw"][parts])
+    derived = all(name in added or any(_averages(columns[name], row, parts, w) for w in weights) for name in stated)
+    if derived and any(not name.endswith("_const") for name in added.intersection(terms)):
+        return len(added) >= 5 if serial else len(added) >= 3 or len(parts) >= 3
     if serial or ("bus" in columns and np.isfinite(columns["bus"][row]) and "bus" not in added):
         return False
-    own = np.array([columns[name][row] for name in prices])
-    if prices and np.isnan(own).all():
+    if terms and not stated:
         return True
-    if not np.nan_to_num(own).any():
-        return len(parts) >= 3 and len(added) >= 2
-    weights = (None, columns["p_max_mw"][parts])
-    averaged = all(any(_averages(columns[name], row, parts, each) for each in weights) for name in prices)
-    return averaged and any(np.ptp(columns[name][parts]) for name in prices) and len(parts) + len(added) >= 4
+    if not any(columns[name][row] for name in stated):  # as in a wind farm, so it takes more to tell
+        return len(parts) == len(p_min) - 1 >= 3 and len(added) >= 2
+    varied = sum(np.ptp(columns[name][parts]) > 0 for name in stated)
+    return bool(derived and varied and varied + len(parts) + len(added) >= 6)
+
+
+def _adds(values: np.ndarray, row: int, parts: np.ndarray) -> bool:
+    """A figure that merely equals one other is no sum."""
+    return np.count_nonzero(np.nan_to_num(values[parts])) > 1 and bool(_close(np.nansum(values[parts]), values[row]))
 
 
 def _is_average(row: int, others: np.ndarray, columns: Mapping[str, np.ndarray]) -> bool:

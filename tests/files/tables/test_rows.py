@@ -71,6 +71,8 @@ def test_subtotals_their_total_and_an_unnamed_average_are_found(units):
         [*TWINS, "Oak,20,200,30,7,0.004"],
         [*TWINS, "Oak,100,200,20,8,0.005"],
         [*TWINS, "Oak,100,200,20,8,0.01"],
+        [*TWINS, "Oak,100,200,20,7,0.02"],
+        ["Ash,0,50,0,0,0", "Elm,0,50,9,8,0.01", "Oak,0,100,9,8,0.01"],
         [*TWINS, "Battery system,0,200,0,0,0"],
         ["G1,0,100,0,10,0", "G2,0,200,0,20,0", "G3,0,300,0,30,0"],
         [*ROWS, "Total Energies 1,30,170,1,8,0.1", "Soma,30,165,1,8,0.1"],
