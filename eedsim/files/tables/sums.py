@@ -101,7 +101,7 @@ def _is_sum(row: int, parts: np.ndarray, columns: Mapping[str, np.ndarray], call
 
 def _adds(values: np.ndarray, row: int, parts: np.ndarray) -> bool:
     """A figure that merely equals one other is no sum."""
-    return np.count_nonzero(np.nan_to_num(values[parts])) > 1 and bool(_close(np.nansum(values[parts]), values[row]))
+    return bool(np.count_nonzero(np.nan_to_num(values[parts])) > 1 and _close(np.nansum(values[parts]), values[row]))
 
 
 def _is_average(row: int, others: np.ndarray, columns: Mapping[str, np.ndarray]) -> bool:
