@@ -1,14 +1,18 @@
 """Pairing the rows of a unit table with a network's generators."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from eedsim.errors import InputError, listing
+from eedsim.errors import Faults, InputError, listing
 from eedsim.files.tables import UnitTable
 from eedsim.grid.case import Case
 from eedsim.grid.demand import load_mw
 from eedsim.grid.network import Network
+
+_LIMITS = ("p_min_mw", "p_max_mw")
+_NONE_MW = 1e8  # files write 1e9 for "no limit"
 
 
 def claim_generators(
@@ -43,40 +47,50 @@ def claim_generators(
     return claimed
 
 
-def network_table(network: Network) -> tuple[UnitTable, list[str]]:
-    """The unit table that a network implies, with a note if limits had to be assumed."""
-    generators = network.generators
-    (low, high), notes = output_limits(network)
+def network_table(network: Network) -> UnitTable:
+    """The unit table that a network implies, for a scenario that has none."""
+    generators, (low, high) = network.generators, stated_limits(network)
     columns = {"bus": np.array([each.bus for each in generators], dtype=float), "p_min_mw": low, "p_max_mw": high}
     names = tuple(generator.name for generator in generators)
     places = tuple(f"{network.label}, generator {generator.name} (bus {generator.bus})" for generator in generators)
-    return UnitTable(network.label, names, places, columns, ((),) * len(names)), notes
+    return UnitTable(network.label, names, places, columns, ((),) * len(names))
 
 
-def stated_limits(network: Network) -> np.ndarray:
-    """(low or high, generators), NaN where there is none. pandapower writes 1e9 for that."""
-    limits = np.array([[each.p_min_mw, each.p_max_mw] for each in network.generators]).T
-    return np.where(abs(limits) < 1e8, limits, np.nan)
-
-
-def output_limits(network: Network) -> tuple[np.ndarray, list[str]]:
-    """(low or high, generators), and notes. A grid without a limit gets one that all else together cannot reach."""
-    generators, stated, ample_mw = network.generators, stated_limits(network), 2 * max(abs(load_mw(network)), 1.0)
-    grids, takers = np.array([[each.external, each.sign < 0] for each in generators]).T
-    given = np.array([each.p_mw for each in generators])
-    assumed = np.where(takers, [np.minimum(given, 0), np.maximum(given, 0)], [[0.0], [ample_mw]])
-    low, high = np.where(np.isnan(stated), assumed * ~grids, stated)
-    rest = Case(network, generators)
-    others_mw = np.append(rest.demands_mva.real, rest.fixed_mw)
-    supply_mw = np.maximum(high, 0).sum() - np.minimum(others_mw, 0).sum()
-    draw_mw = np.maximum(others_mw, 0).sum() - np.minimum(low, 0).sum()
-    assumed[:, grids] = [[-max(ample_mw, 2 * supply_mw)], [max(ample_mw, 2 * draw_mw)]]
-    limits = np.where(np.isnan(stated), [np.fmin(assumed[0], stated[1]), np.fmax(assumed[1], stated[0])], stated)
-    lacking = np.isnan(stated).any(axis=0)
+def with_open_limits(table: UnitTable, case: Case, faults: Faults) -> UnitTable:
+    """A limit may be empty where the network has none either. It is then assumed, with a note."""
+    limits = np.array([table.columns[name] for name in _LIMITS])
+    if faults or not np.isnan(limits).any():
+        return table
+    stated = np.array([[unit.p_min_mw, unit.p_max_mw] for unit in case.units]).T
+    faults.extend(
+        f"{table.places[unit]}: {_LIMITS[end]} is empty. Give a number, such as the network's {stated[end, unit]:g}."
+        for end, unit in np.argwhere(np.isnan(limits) & (abs(stated) < _NONE_MW))
+    )
+    grids, takers = np.array([[unit.external, unit.sign < 0] for unit in case.units]).T
     remarks = [
         (grids, "an external grid without an output limit gives or takes what the others leave"),
         (~grids & ~takers, "without an output limit, a generator may go from 0 to twice the demand"),
         (takers, "without a limit, a load or storage may go from 0 to its set point"),
     ]
-    names = np.array([each.name for each in generators])
-    return limits, [f"{listing(names[lacking & kind])}: {text}." for kind, text in remarks if (lacking & kind).any()]
+    names, lacking = np.array(table.names), np.isnan(limits).any(axis=0)
+    notes = [f"{listing(names[lacking & kind])}: {text}." for kind, text in remarks if (lacking & kind).any()]
+    columns = {**table.columns, **dict(zip(_LIMITS, _assumed(limits, case, grids, takers), strict=True))}
+    return replace(table, columns=columns, notes=(*table.notes, *notes))
+
+
+def stated_limits(network: Network) -> np.ndarray:
+    """(low or high, generators), NaN where there is none."""
+    limits = np.array([[each.p_min_mw, each.p_max_mw] for each in network.generators]).T
+    return np.where(abs(limits) < _NONE_MW, limits, np.nan)
+
+
+def _assumed(limits: np.ndarray, case: Case, grids: np.ndarray, takers: np.ndarray) -> np.ndarray:
+    """(low or high, units), with the gaps filled. A grid gets limits that all else together cannot reach."""
+    ample_mw, given = 2 * max(abs(load_mw(case.network)), 1.0), np.array([unit.p_mw for unit in case.units])
+    assumed = np.where(takers, [np.minimum(given, 0), np.maximum(given, 0)], [[0.0], [ample_mw]])
+    low, high = np.where(np.isnan(limits), assumed * ~grids, limits)
+    others_mw = np.append(case.demands_mva.real, case.fixed_mw)
+    supply_mw = np.maximum(high, 0).sum() - np.minimum(others_mw, 0).sum()
+    draw_mw = np.maximum(others_mw, 0).sum() - np.minimum(low, 0).sum()
+    assumed[:, grids] = [[-max(ample_mw, 2 * supply_mw)], [max(ample_mw, 2 * draw_mw)]]
+    return np.where(np.isnan(limits), [np.fmin(assumed[0], limits[1]), np.fmax(assumed[1], limits[0])], limits)

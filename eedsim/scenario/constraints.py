@@ -40,7 +40,7 @@ def _monitored(objectives: Objectives, rated: tuple[Branch, ...], label: str, fa
     by_label = {branch.label: branch for branch in rated}
     wanted = list(dict.fromkeys(objectives.monitored or by_label))
     faults.extend(
-        f"{label}, objectives.monitored: no rated branch is called '{name}'. {suggestion(name, by_label)}"
+        f"{label}, objectives.monitored: no rated branch is called '{name}'. {suggestion(name, by_label, typos=False)}"
         for name in wanted
         if name not in by_label
     )

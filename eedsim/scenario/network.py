@@ -10,7 +10,7 @@ from eedsim.grid.adjusting import further_grids, with_grids_dispatched, with_sge
 from eedsim.grid.case import Case
 from eedsim.grid.demand import load_mw, with_loads_scaled
 from eedsim.grid.network import Generator, Network
-from eedsim.scenario.claims import claim_generators, network_table
+from eedsim.scenario.claims import claim_generators
 from eedsim.scenario.schema import Settings
 
 
@@ -20,11 +20,6 @@ def read_network(source: Any, settings: Settings) -> Network:
         network = with_grids_dispatched(network)
     reactive = settings.constraints.reactive
     return network if reactive == "ignore" else with_sgens_limited(network, enforce=reactive == "switch")
-
-
-def implied_units(network: Network) -> tuple[UnitTable, list[str]]:
-    """For a scenario without a unit table."""
-    return network_table(network)
 
 
 def case_of(network: Network, table: UnitTable, settings: Settings) -> Case:

@@ -31,7 +31,8 @@ format = 1
 losses = "ac"
 {network}\
 # To trade cost against emissions, add the columns emission_const, emission_linear and emission_quadratic.
-# Empty cost cells take the network's own cost, which may be piecewise linear. An empty limit is the network's, or none.
+# Empty cost cells take the network's own cost, which may be piecewise linear.
+# An empty limit means none, as in the network.
 units = "units.csv"
 # demand_mw = {demand_mw:.6g}  # scales the loads to this sum
 emission_unit = "t/h"
@@ -91,7 +92,7 @@ def _settings(network: Network) -> dict[str, str]:
     shares = sum(is_reference(network, generator) for generator in network.generators) - further == 1
     has_voltages, large = bool(voltage_limits(network)), len(network.net.bus) > _MOST_BUSES_TO_SEARCH
     constraints = [
-        _switch("branches", bool(rated_branches(network)), "MVA ratings"),
+        _switch("branches", bool(rated_branches(network)), "their ratings"),
         _switch("voltages", has_voltages, "the buses' limits"),
         _switch("angles", bool(angle_limits(network)), "across the branches"),
         'reactive = "switch"  # from PV to PQ at a limit; or "check", or "ignore"'

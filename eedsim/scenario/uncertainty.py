@@ -68,6 +68,6 @@ def _sds(source: Source, members: Sequence[tuple[str, ...]], place: str, faults:
     for key, value in source.sd_of.items():
         if key.casefold() not in rows_of:
             known = dict.fromkeys(alias for aliases in members for alias in aliases)
-            faults.append(f"{place}.sd_of: there is no '{key}' among them. {suggestion(key, known)}")
+            faults.append(f"{place}.sd_of: there is no '{key}' among them. {suggestion(key, known, typos=False)}")
         sd[rows_of.get(key.casefold(), [])] = value
     return sd

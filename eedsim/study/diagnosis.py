@@ -24,13 +24,15 @@ def diagnose(scenario: Scenario, front: pd.DataFrame, limits: pd.DataFrame, reme
     if len(sound):
         found = _unreliable(scenario, sound, limits)
     elif broken.empty:
-        found = {"constraint": "load flow", "best": None, "required": None, "message": _diverging(front)}
+        found = {"constraint": "load flow", "best": None, "required": None, "message": _diverging(scenario, front)}
     else:
         found = _broken(scenario, front, broken[broken["dispatch"] == broken["dispatch"].min()])
     return {**found, "message": " ".join([found["message"], *remedies]), "would_help": remedies}
 
 
-def _diverging(front: pd.DataFrame) -> str:
+def _diverging(scenario: Scenario, front: pd.DataFrame) -> str:
+    if scenario.load_flow is None:
+        return "The losses outgrow any output of the slack. Check system.b_matrix and its base, or lower the demand."
     if (front["found_by"] == GIVEN).all():
         return "The load flow does not converge at these set points. Others may do: `eedsim run` looks for them."
     return "The load flow converges for no dispatch. Lower the demand, or check the network."

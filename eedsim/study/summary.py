@@ -33,7 +33,7 @@ def description(scenario: Scenario, notes: list[str]) -> Description:
         "stochastic": problem.stochastic,
         "target": problem.target,
         "engine": scenario.engine_name,
-        "demand_mw": scenario.system.net_demand_mw,
+        "demand_mw": scenario.system.demand_mw,
         "emission_unit": scenario.settings.system.emission_unit,
         "slack": fleet.names[fleet.slack],
         "units": [Unit(name=name, p_min_mw=low, p_max_mw=high, share=part) for name, low, high, part in columns],

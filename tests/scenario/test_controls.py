@@ -42,7 +42,7 @@ def test_a_branchs_spread_and_overloads_are_those_of_its_instances(result):
 def test_controls_that_are_left_out_stay_as_they_are_with_a_note(study, result):
     again = eedsim.evaluate(study, result.front.filter(regex="^p_"), executor="inline")
     assert again.front.filter(like="vm_").to_numpy().tolist() == [[1.0] * 5]
-    assert ["leaves out vm_G1_pu" in note for note in again.summary["notes"]] == [True, False]
+    assert ["leaves out vm_G1_pu" in note for note in again.summary["notes"]] == [True, False, False]
 
 
 def test_participation_factors_are_weights(study, result):
