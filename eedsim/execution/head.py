@@ -54,17 +54,22 @@ def _parameters(folder: str, cpus: int | None) -> RayParams:
 
 def _kill_descendants() -> None:
     """None holds anything worth a gentler end. Ray's own shutdown does not wait for workers and agents."""
-    this = psutil.Process()
-    for child in this.children():
-        with suppress(psutil.Error):
-            child.suspend()  # so that the raylet starts no worker after the count
-    descendants = this.children(recursive=True)
-    for process in descendants:
-        with suppress(psutil.Error):
-            process.kill()
-    deadline = time.monotonic() + _DEATH_PATIENCE_S
-    while any(map(_lives, descendants)) and time.monotonic() < deadline:
+    deadline, family = time.monotonic() + _DEATH_PATIENCE_S, set[psutil.Process]()
+    while (family := set(filter(_lives, family | _started()))) and time.monotonic() < deadline:
+        for process in family:
+            with suppress(psutil.Error):
+                process.kill()
         time.sleep(0.01)
+
+
+def _started() -> set[psutil.Process]:
+    """A worker that the raylet forks as it dies is nobody's child, but is still in the session that this one leads."""
+    found = set(psutil.Process().children(recursive=True))
+    for process in psutil.process_iter() if hasattr(os, "getsid") else ():
+        with suppress(OSError):
+            if os.getsid(process.pid) == os.getpid() != process.pid:
+                found.add(process)
+    return found
 
 
 def _lives(process: psutil.Process) -> bool:

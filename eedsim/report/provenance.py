@@ -73,7 +73,8 @@ def audit(summary: Summary) -> str:
     )
     if difference is None:
         return f"{opening}, and disagrees on whether one of them converges."
-    finding = "agrees within" if audited["passed"] else f"differs on {audited.get('quantity', 'a quantity')} by"
+    where = f" on {audited['quantity']}" if "quantity" in audited else ""
+    finding = "agrees within" if audited["passed"] else f"differs{where} by"
     stepwise = (
         " Its own loop over reactive limits gave another answer, so the buses were switched between its load flows."
     )

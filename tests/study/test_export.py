@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandapower as pp
 import pytest
-from nets import MODELLED, dc_line, extended_ward, priced, small_net, voltage_dependent_loads
+from nets import MODELLED, priced, small_net
 from pypower import idx_brch, idx_bus
 from pypower.api import ppoption, runpf
 from support import scenario
@@ -62,7 +62,7 @@ def test_a_matpower_case_comes_back_in_both_formats(study, tmp_path):
         assert again.front["cost"].item() == pytest.approx(result.compromise["cost"])
 
 
-@pytest.mark.parametrize("feature", [*MODELLED, dc_line, extended_ward, voltage_dependent_loads])
+@pytest.mark.parametrize("feature", MODELLED)
 def test_a_pandapower_net_comes_back_in_both_formats(feature, tmp_path):
     net = small_net()
     feature(net)

@@ -17,8 +17,9 @@ def pandapower_text(solved: PandapowerEngine, participation: np.ndarray) -> str:
     """Each generator's set point is the voltage that it reached, so that `runpp` needs no options."""
     network, results = solved.case.network, solved.net
     net = copy.deepcopy(network.net)
-    for table in ("ext_grid", "gen"):
-        net[table]["vm_pu"] = results.res_bus.vm_pu[net[table].bus].set_axis(net[table].index).fillna(net[table].vm_pu)
+    for table, side in (("ext_grid", ""), ("gen", ""), ("dcline", "from_"), ("dcline", "to_")):
+        rows, name = net[table], f"vm_{side}pu"
+        rows[name] = results.res_bus.vm_pu[rows[f"{side}bus"]].set_axis(rows.index).fillna(rows[name])
     net.gen["slack_weight"] = 0.0
     for unit, p_mw, factor in zip(solved.case.units, solved.outputs_mw(), participation, strict=True):
         if unit.static:
