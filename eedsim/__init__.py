@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from eedsim.scenario.scenario import Scenario
     from eedsim.study.api import evaluate, run
     from eedsim.study.dialogue import tradeoff
+    from eedsim.study.replay import replay
     from eedsim.study.result import Result, open_result
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "load_scenario",
     "open_result",
     "pick",
+    "replay",
     "run",
     "run_batch",
     "tradeoff",
@@ -51,6 +53,7 @@ _HOMES = {
     "load_scenario": "scenario.load",
     "open_result": "study.result",
     "pick": "results.picking",
+    "replay": "study.replay",
     "run": "study.api",
     "tradeoff": "study.dialogue",
     "run_batch": "batches.api",

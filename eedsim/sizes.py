@@ -15,3 +15,5 @@ MAX_BUS_NUMBER = 10_000_000  # pandapower allocates a look-up array as long as t
 MAX_COLUMNS = 16_384  # as in Excel
 MAX_SHEET_CELLS = 5_000_000
 MAX_HOURS = 100_000
+MAX_SERIES_ROWS = 1_000_000
+MAX_HORIZON_HOURS = 168

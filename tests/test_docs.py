@@ -31,6 +31,8 @@ SIZES = {
     "VALIDATION_SAMPLES": "`validation.samples`",
     "HOURS": "Hours in a profile",
     "STUDIES": "Studies in a batch",
+    "SERIES_ROWS": "Rows of a series or a schedule",
+    "HORIZON_HOURS": "`horizon.hours`",
 }
 
 

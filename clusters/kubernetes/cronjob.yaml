@@ -28,9 +28,9 @@ spec:
               command:
                 - eedsim
                 - submit
-                - ieee30-nightly
+                - valley-nightly
                 - --address=http://eedsim-head-svc:8265
-                - --results=/results/ieee30-nightly
+                - --results=/results/valley-nightly
                 - --wait
               env:
                 - {name: RAY_AUTH_MODE, value: token}

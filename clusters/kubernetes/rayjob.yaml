@@ -15,7 +15,7 @@ kind: RayJob
 metadata:
   name: eedsim-batch
 spec:
-  entrypoint: eedsim batch ieee30-nightly --out /results/ieee30-nightly --address auto
+  entrypoint: eedsim batch valley-nightly --out /results/valley-nightly --address auto
   backoffLimit: 1  # a second try, on a new cluster, skips the studies that are finished
   activeDeadlineSeconds: 14400
   shutdownAfterJobFinishes: true

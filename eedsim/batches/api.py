@@ -20,7 +20,7 @@ from eedsim.batches.table import studies_table
 from eedsim.execution.executor import Executor, InlineExecutor
 from eedsim.execution.launch import executor_name, open_executor, open_ray
 from eedsim.results.store import Folder
-from eedsim.study.steps import Progress
+from eedsim.study.ledger import Progress
 
 Due = Mapping[Chain, Step]  # the chains that have work left, and where each goes on
 
@@ -42,17 +42,17 @@ def run_batch(
     """
     started, day, root = time.perf_counter(), parse_date(date), Folder.at(out)
     loaded = batch if isinstance(batch, Batch) else load_batch(batch)
-    name = executor_name(executor, any(series.stochastic for series in loaded.series), workers, address)
+    name = executor_name(executor, any(series.worth_workers for series in loaded.series), workers, address)
     night = root / str(day)
     with claimed(night, loaded.name, day):
-        every = list(chains(loaded, night, _reporter(progress, loaded.studies)))
+        previous = previous_night(root, loaded.name, day)
+        every = list(chains(loaded, night, day, previous, _reporter(progress, loaded.studies)))
         due = {chain: step for chain in every if (step := chain.due())}
         if name == "inline":
             _in_turn(due, InlineExecutor())
         elif due:
             _on_ray(due, workers, address)
         outcomes = [outcome for chain in every for outcome in chain.outcomes]
-        previous = previous_night(root, loaded.name, day)
         summary = _summary(loaded, day, outcomes, previous, time.perf_counter() - started)
         result = BatchResult(summary, studies_table(outcomes, day), night.label)
         write_night(result, index_page(loaded, summary, outcomes, previous), night)

@@ -1,10 +1,14 @@
 """Studies that must run one after another, because each ramps from the one before."""
 
+import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from eedsim.batches.carrying import day_keys
+from eedsim.batches.night import BatchResult
 from eedsim.batches.plan import Batch, Series
 from eedsim.batches.step import COMPLETE, Outcome, Step, recalled
+from eedsim.batches.sweep import Keys
 from eedsim.results.store import Folder
 
 STUDIES = "studies"
@@ -17,6 +21,7 @@ class Chain:
     place: str
     night: Folder
     on_outcome: Callable[[Outcome], None]
+    day: tuple[Keys, str]  # as `day_keys` gives it
     outcomes: list[Outcome] = field(default_factory=list)
 
     def due(self) -> Step | None:
@@ -37,14 +42,18 @@ class Chain:
         place = self.place if hour is None else f"{self.place}/{hour:02d}"
         last = next((outcome for outcome in reversed(self.outcomes) if outcome.status == COMPLETE), None)
         if last is None:
-            return Step(self.series, hour, place, None, {})
+            return Step(self.series, hour, place, None, {}, *self.day)
         previous_mw = {unit: last.dispatch[f"p_{unit}_mw"] for unit in self.series.ramps_mw}
         return Step(self.series, hour, place, last.step.hour, previous_mw)
 
 
-def chains(batch: Batch, night: Folder, on_outcome: Callable[[Outcome], None]) -> Iterator[Chain]:
+def chains(
+    batch: Batch, night: Folder, date: dt.date, previous: BatchResult | None, on_outcome: Callable[[Outcome], None]
+) -> Iterator[Chain]:
     """In the order of the file. Without ramp limits, the hours of a profile are independent."""
     folders = batch.folder_names
     for series in batch.series:
         for hours in [series.hours] if series.ramps_mw else [(hour,) for hour in series.hours]:
-            yield Chain(series, hours, f"{STUDIES}/{folders[series.name]}", night, on_outcome)
+            yield Chain(
+                series, hours, f"{STUDIES}/{folders[series.name]}", night, on_outcome, day_keys(series, date, previous)
+            )

@@ -5,17 +5,19 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eedsim.batches import sweep
 from eedsim.batches.blame import hours_out_of_reach, relocated
-from eedsim.batches.plan import FILE_KEYS, Batch, Inputs, Series, demand_keys
-from eedsim.batches.schema import BatchFile, Choice, Entry
+from eedsim.batches.plan import Batch, Inputs, Series, demand_keys
+from eedsim.batches.schema import BatchFile, Entry
 from eedsim.batches.sweep import Keys
 from eedsim.errors import Faults, InputError, suggestion
 from eedsim.files.tables import Profile, read_profile
 from eedsim.scenario.document import Document, overridden, read_document, validate
+from eedsim.scenario.inputs import each, is_file
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.shipped import locate, shipped_batches, shipped_scenarios
 from eedsim.sizes import MAX_STUDIES
@@ -37,7 +39,7 @@ class _Request:
     fixed: Keys
     axes: dict[str, list[Any]]
     profile: Profile | None
-    choose: Choice
+    entry: Entry
     written: dict[str, str]  # the user's words for each key that is overridden: set.search.seed
 
     @property
@@ -100,7 +102,7 @@ def _request(table: Document, folder: Path, overrides: Mapping[str, Any], label:
         name = entry.name or str(read_document(scenario).get("name") or scenario.stem)
     origins = (("set.", fixed), ("sweep.", axes), ("--set ", overrides))
     written = {key: origin + key for origin, keys in origins for key in keys}
-    return _Request(label, name, scenario, folder, fixed, axes, profile, entry.choose, written)
+    return _Request(label, name, scenario, folder, fixed, axes, profile, entry, written)
 
 
 def _scenario_file(folder: Path, written: str) -> Path:
@@ -128,18 +130,36 @@ def _series(request: _Request, point: Keys) -> Series:
     except InputError as error:
         faults = (relocated(fault, request.scenario, request.written, request.profile) for fault in error.faults)
         raise InputError(*faults) from None
-    if (objective := _MINIMISES.get(request.choose)) and objective not in scenario.objectives:
-        raise InputError(f'choose = "{request.choose}" needs "{objective}" in objectives.minimize. Add it there.')
+    entry, horizon = request.entry, scenario.settings.horizon
+    Faults(_misfits(entry, scenario)).raise_any()
     return Series(
         name=sweep.point_name(request.name, point, request.axes),
         inputs=inputs,
-        swept={key: Path(value).name if key in FILE_KEYS else value for key, value in point.items()},
+        swept={key: each(value, partial(_file_name, key)) for key, value in point.items()},
         profile=request.profile,
-        choose=request.choose,
-        stochastic=bool(scenario.sources),
-        ramps_mw=_ramps_mw(scenario),
+        choose=entry.choose,
+        worth_workers=scenario.worth_workers,
+        ramps_mw={} if horizon else _ramps_mw(scenario),
+        days_ahead=0 if entry.days_ahead is None and horizon and horizon.start is None else entry.days_ahead,
+        carry_over=entry.carry_over,
+        units=scenario.system.fleet.names,
         notes=(*scenario.system.notes, *(hours_out_of_reach(request.profile, scenario) if request.profile else ())),
     )
+
+
+def _misfits(entry: Entry, scenario: "Scenario") -> Iterator[str]:
+    if (objective := _MINIMISES.get(entry.choose)) and objective not in scenario.objectives:
+        yield f'choose = "{entry.choose}" needs "{objective}" in objectives.minimize. Add it there.'
+    if entry.profile and scenario.settings.horizon:
+        yield "the profile and the scenario's [horizon] both give hours. Remove one; series.loads can take demands."
+    if entry.days_ahead is not None and not scenario.settings.horizon:
+        yield "days_ahead chooses the day of a scenario's [horizon]. Add one, or remove the key."
+    if entry.carry_over and not scenario.settings.is_day:
+        yield "carry_over starts a day where the last one ended. Give the scenario a [horizon] of several hours."
+
+
+def _file_name(key: str, value: Any) -> Any:
+    return Path(value).name if is_file(key, value) else value
 
 
 def _first_study(request: _Request, overrides: Keys) -> tuple["Scenario", Inputs]:
@@ -155,10 +175,8 @@ def _first_study(request: _Request, overrides: Keys) -> tuple["Scenario", Inputs
 
 
 def _ramps_mw(scenario: "Scenario") -> dict[str, tuple[float, float]]:
-    from eedsim.scenario.units import column
-
     table = scenario.system.table
-    down, up = (column(table, name, math.inf).tolist() for name in ("ramp_down_mw", "ramp_up_mw"))
+    down, up = (table.column(name, math.inf).tolist() for name in ("ramp_down_mw", "ramp_up_mw"))
     ramps = dict(zip(table.names, zip(down, up, strict=True), strict=True))
     return {name: limits for name, limits in ramps.items() if min(limits) < math.inf}
 
@@ -167,8 +185,7 @@ def _as_overrides(keys: Keys, folder: Path) -> Keys:
     def meant(key: str, value: Any) -> Any:
         if value == "":
             return None
-        is_path = key in FILE_KEYS and isinstance(value, str) and not value.startswith("pandapower:")
-        return _beside(folder, value).absolute() if is_path else value
+        return each(value, lambda item: _beside(folder, item).absolute() if is_file(key, item) else item)
 
     return {key: meant(key, value) for key, value in keys.items()}
 

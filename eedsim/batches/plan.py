@@ -1,5 +1,6 @@
 """A checked batch: plain data, from which any machine can load each of its studies."""
 
+import datetime as dt
 import hashlib
 import re
 import tempfile
@@ -17,12 +18,12 @@ from eedsim.batches.sweep import Keys
 from eedsim.errors import InputError
 from eedsim.files.tables import Profile
 from eedsim.scenario.document import Document, overridden
-from eedsim.scenario.load import INPUTS, load_scenario
+from eedsim.scenario.inputs import FILE_KEYS, each, value_at
+from eedsim.scenario.load import load_scenario
+from eedsim.scenario.schema import Horizon
 
 if TYPE_CHECKING:
     from eedsim.scenario.scenario import Scenario
-
-FILE_KEYS = tuple(f"system.{key}" for key in INPUTS)
 
 _SCENARIO = "scenario.toml"
 _LONGEST_FOLDER_NAME = 56  # in 255 bytes, at four to a letter, with room for two digests
@@ -68,9 +69,24 @@ class Series:
     swept: Keys
     profile: Profile | None
     choose: Choice
-    stochastic: bool
+    worth_workers: bool
     ramps_mw: dict[str, tuple[float, float]]  # down and up, for the units that have either; infinite if not given
     notes: tuple[str, ...] = field(default=(), compare=False)
+    days_ahead: int | None = None  # if the batch's date chooses the day
+    carry_over: bool = False
+    units: tuple[str, ...] = ()
+
+    @property
+    def start(self) -> dt.datetime | None:
+        """Of its horizon, as the scenario has it."""
+        given = value_at(self.inputs.document, "horizon.start")
+        return None if given is None else Horizon(start=given).start
+
+    def start_on(self, date: dt.date) -> dt.datetime | None:
+        """At the scenario's own time of day. The series give the offset from UTC, if any."""
+        if (own := self.start) is None or self.days_ahead is None:
+            return own
+        return dt.datetime.combine(date + dt.timedelta(days=self.days_ahead), own.time())
 
     @property
     def hours(self) -> tuple[int | None, ...]:
@@ -79,8 +95,8 @@ class Series:
     def title(self, hour: int | None) -> str:
         return title(self.name, hour)
 
-    def inputs_at(self, hour: int | None, previous_mw: Mapping[str, float]) -> Inputs:
-        keys: Keys = {"name": title(self.name[:_LONGEST_NAME], hour)}
+    def inputs_at(self, hour: int | None, previous_mw: Mapping[str, float], more: Keys) -> Inputs:
+        keys: Keys = {"name": title(self.name[:_LONGEST_NAME], hour), **more}
         if self.profile and hour is not None:
             keys |= demand_keys(self.profile, hour, self.inputs.document["system"].get("load_factor", 1))
         if previous_mw:
@@ -143,21 +159,24 @@ def demand_keys(profile: Profile, hour: int, own_factor: float) -> Keys:
 
 
 def _save_series(series: Series, root: Path) -> dict[str, Any]:
-    system, swept, moved = series.inputs.document["system"], dict(series.swept), {}
-    for key, short in zip(FILE_KEYS, INPUTS, strict=True):
-        if (name := system.get(short)) in series.inputs.files:
-            stored = _store(root, swept.get(key, name), series.inputs.files[name])
-            moved[key] = f"../{stored}"
-            if key in swept:
-                swept[key] = stored
+    document, files, swept, moved = series.inputs.document, series.inputs.files, dict(series.swept), {}
+    for key in FILE_KEYS:
+        if (names := value_at(document, key)) and isinstance(names, str) and names in files:
+            stored = _store(root, Path(swept[key]).name if isinstance(swept.get(key), str) else names, files[names])
+            moved[key], swept = f"../{stored}", swept | {key: stored} if key in swept else swept
+        elif names and isinstance(names, list):
+            several = [_store(root, name, files[name]) for name in names]
+            moved[key], swept = each(several, "../{}".format), swept | {key: several} if key in swept else swept
     entry = {
         "name": series.name,
         "scenario": _store(root, _SCENARIO, series.inputs.with_keys(moved).files[_SCENARIO]),
         "profile": _store(root, "profile.csv", _profile_csv(series.profile)) if series.profile else None,
         "choose": series.choose,
         "sweep": {key: [value] for key, value in swept.items()},
+        "carry_over": series.carry_over,
     }
-    return {key: value for key, value in entry.items() if value}
+    ahead = {} if series.days_ahead is None else {"days_ahead": series.days_ahead}
+    return {key: value for key, value in entry.items() if value} | ahead
 
 
 def _store(root: Path, name: str, content: bytes) -> str:

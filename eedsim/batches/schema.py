@@ -20,6 +20,8 @@ class Entry(Section):
     sweep: dict[str, Any] = Field(default={}, description="A list of values for each key. Every combination runs.")
     profile: str | None = Field(default=None, min_length=1, description="A table of hourly demands.")
     choose: Choice = Field(default="compromise", description="The dispatch to schedule, and to ramp from.")
+    days_ahead: int | None = Field(default=None, ge=-3660, le=3660, description="Plan so many days after the date.")
+    carry_over: bool = Field(default=False, description="Start as the previous night's schedule ends.")
 
 
 class BatchFile(Section):

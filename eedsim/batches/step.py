@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eedsim.batches.plan import Inputs, Series, Unmeetable
+from eedsim.batches.sweep import Keys
 from eedsim.errors import InputError, RunError
 from eedsim.execution.executor import Executor, InlineExecutor
 from eedsim.results.record import SUMMARY, UNFINISHED, read_summary, write_inputs
@@ -18,7 +19,7 @@ from eedsim.study.workspace import CHECKPOINT, make_room, remove_result
 
 COMPLETE, INFEASIBLE, FAILED = "complete", "infeasible", "failed"
 
-_NOTABLE = {"compromise": "compromise", "cheapest": "least_cost", "cleanest": "least_emission"}
+NOTABLE = {"compromise": "compromise", "cheapest": "least_cost", "cleanest": "least_emission"}
 _REASON = "infeasible.txt"  # stands in for the result of an hour that could not even be searched
 
 
@@ -29,10 +30,12 @@ class Step:
     place: str  # its folder, from the night's
     ramps_from: int | None  # an earlier hour
     previous_mw: Mapping[str, float]  # that hour's outputs
+    keys: Keys = field(default_factory=dict)  # of a day: its start, and the state that is carried over
+    remark: str = ""
 
     @property
     def inputs(self) -> Inputs:
-        return self.series.inputs_at(self.hour, self.previous_mw)
+        return self.series.inputs_at(self.hour, self.previous_mw, self.keys)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Outcome:
     @property
     def dispatch(self) -> Mapping[str, Any]:
         """The chosen row of the front. Empty unless the study is complete."""
-        return self.summary["notable"][_NOTABLE[self.step.series.choose]] if self.status == COMPLETE else {}
+        return self.summary["notable"][NOTABLE[self.step.series.choose]] if self.status == COMPLETE else {}
 
 
 def recalled(step: Step, night: Folder) -> Outcome | None:
@@ -103,6 +106,8 @@ def _finding(step: Step, folder: Folder, work: Callable[[], Result]) -> Outcome:
     try:
         return _outcome(step, work())
     except Unmeetable as error:
+        if step.series.start:  # what a day can lack is data for its date, and that may yet arrive
+            raise
         write_inputs(step.inputs.files, folder)
         folder.write(_REASON, str(error).encode())
         return Outcome(step, INFEASIBLE, str(error))
@@ -110,7 +115,7 @@ def _finding(step: Step, folder: Folder, work: Callable[[], Result]) -> Outcome:
 
 def _outcome(step: Step, result: Result) -> Outcome:
     summary = result.summary
-    return Outcome(step, summary["status"], why_infeasible(summary), summary)
+    return Outcome(step, summary["status"], why_infeasible(summary) or step.remark, summary)
 
 
 def _clear(folder: Folder) -> None:

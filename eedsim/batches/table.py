@@ -34,6 +34,7 @@ def _heading(outcome: Outcome, date: dt.date) -> dict[str, Any]:
         "choose": step.series.choose,
         "ramps_from": step.ramps_from,
         "demand_mw": outcome.summary.get("demand_mw"),
+        **({"start": outcome.summary.get("horizon", {}).get("start")} if step.series.start else {}),
     }
 
 

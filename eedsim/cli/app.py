@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from eedsim.cli import batch, deciding, export, jobs, report, scenarios, study
+from eedsim.cli import batch, deciding, export, jobs, replay, report, scenarios, study
 from eedsim.cli.console import Exit, complain
 from eedsim.errors import InputError, RunError
 
@@ -21,6 +21,7 @@ for command in (
     study.evaluate,
     deciding.pick,
     deciding.tradeoff,
+    replay.replay,
     export.export,
     report.report,
     report.compare,

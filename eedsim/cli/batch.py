@@ -16,7 +16,7 @@ _EXITS = {"complete": Exit.DONE, "infeasible": Exit.INFEASIBLE, "failed": Exit.F
 _COLUMNS = {
     "hour": ("hour", "d"),
     "demand_mw": ("demand, MW", ",.1f"),
-    "cost_mean": ("cost, $/h", ",.2f"),
+    "cost_mean": ("cost, $", ",.2f"),
     "emission_mean": ("emission", ",.4f"),
     "reliability": ("R", ".3f"),
 }
@@ -28,7 +28,9 @@ def batch(
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="A path or URI for the dated folders. Default: results/NAME.")
     ] = None,
-    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Names the folder. Default: today.")] = None,
+    date: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="Names the folder, and may choose the day. Default: today.")
+    ] = None,
     assignments: options.Set = None,
     executor: options.ExecutorName = None,
     workers: options.Workers = None,
@@ -65,7 +67,7 @@ def finish(result: "BatchResult", as_json: bool) -> None:
         print_json({**result.summary, "folder": folder})
     else:
         _show(result, folder)
-    for row in result.table[result.table["status"] != "complete"].to_dict("records"):
+    for row in result.table[result.table["message"].notna()].to_dict("records"):
         remark(f"{title(row['study'], row['hour'])}: {row['status']}. {row['message']}")
     raise typer.Exit(_EXITS[result.summary["status"]])
 

@@ -12,8 +12,7 @@ from eedsim.cli import options
 from eedsim.cli.console import Exit, complain, err, print_json, print_table, remark, say
 from eedsim.cli.display import show_dispatches
 from eedsim.errors import InputError
-from eedsim.formulation.quantities import QUANTITIES
-from eedsim.results.summary import Summary
+from eedsim.results.summary import Summary, unit_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,13 +54,17 @@ def pick(
             max_cost=max_cost,
             max_emission=max_emission,
         )
+    plans = result.schedule[result.schedule["dispatch"].isin(rows.index)] if result.is_day else rows
+    if carbon_price is not None:
+        bill = carbon_price * rows["emission_mean"]
+        rows = rows.assign(carbon_bill=bill, cost_with_carbon=rows["cost_mean"] + bill)
     if as_json:
         print_json({"dispatches": _records(rows.reset_index(names="row"))})
     else:
         titled = [(f"row {row}", values) for row, values in zip(rows.index, _records(rows), strict=True)]
         for start in range(0, len(titled), _SIDE_BY_SIDE):
             show_dispatches(result.summary, dict(titled[start : start + _SIDE_BY_SIDE]))
-    _write(rows, out)
+    _write(plans, out)
 
 
 def tradeoff(
@@ -143,7 +146,7 @@ def _show_step(summary: Summary, number: int, step: Mapping[str, Any]) -> None:
         rows.append(
             [
                 name,
-                QUANTITIES[name].unit(summary["emission_unit"]),
+                unit_of(summary, name),
                 *figures,
                 f"{max(value - ideal, 0):{form.replace('6', '4')}}",
             ]

@@ -4,23 +4,34 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from eedsim.cli.console import print_table, say
-from eedsim.formulation.quantities import QUANTITIES
-from eedsim.results.summary import Summary
+from eedsim.formulation.quantities import quantity, with_pollutants
+from eedsim.results.summary import Summary, is_day, unit_of
 
 Row = Mapping[str, Any]
 
-_TITLES = {f"least_{name}": quantity.best for name, quantity in QUANTITIES.items()}
 _FORMS = {"cost": ",.2f", "security": ".4f"}
+_FURTHER = [
+    ("losses", "MW", "loss_mw", ",.3f"),
+    ("losses", "MWh", "loss_mwh", ",.1f"),
+    ("curtailed", "MWh", "curtailment_mwh", ",.1f"),
+    ("starts", "", "starts", ",.0f"),
+    ("expected shortfall", "MW", "expected_shortfall_mw", ",.4g"),
+    ("expected shortfall", "MWh", "expected_shortfall_mwh", ",.4g"),
+]
 _MOST_UNITS = 20
 
 
 def show_result(summary: Summary, location: str | None, given: list[Row] | None = None) -> None:
     """`given` are the rows of an evaluation, which are shown in place of the front's notable ones."""
+    one, many = ("schedule", "schedules") if is_day(summary) else ("dispatch", "dispatches")
     if infeasibility := summary["infeasibility"]:
-        say(f"{summary['name']}: no feasible dispatch ({infeasibility['constraint']})", style="bold red")
+        say(f"{summary['name']}: no feasible {one} ({infeasibility['constraint']})", style="bold red")
         say(infeasibility["message"])
     else:
-        say(f"{summary['name']}: {summary['feasible']} of {summary['dispatches']} dispatches feasible", style="bold")
+        say(f"{summary['name']}: {summary['feasible']} of {summary['dispatches']} {many} feasible", style="bold")
+    if horizon := summary.get("horizon"):
+        hours = f"Totals of the {horizon['hours']} hours" if horizon["hours"] > 1 else "The hour"
+        say(f"{hours} from {horizon['start'][:16].replace('T', ' ')}")
     if given:
         show_dispatches(summary, {f"row {k}": row for k, row in enumerate(given)})
     else:
@@ -28,7 +39,7 @@ def show_result(summary: Summary, location: str | None, given: list[Row] | None 
     for line in _footnotes(summary):
         say(line)
     if location:
-        say(f"Files: {location} (report.html, front.csv)")
+        say(f"Files: {location} (report.html, front.csv{', hours.csv, schedule.csv' * is_day(summary)})")
 
 
 def show_dispatches(summary: Summary, dispatches: Mapping[str, Row]) -> None:
@@ -48,31 +59,38 @@ def _notable(summary: Summary) -> dict[str, Row]:
     notable = summary["notable"]
     ends = [label for label in notable if label != "compromise"]
     order = [ends[0], "compromise", *ends[1:]] if len(ends) > 1 else ends
-    return {_TITLES.get(label, label.replace("_", " ")): notable[label] for label in order}
+    return {quantity(label[6:]).best if label.startswith("least_") else label: notable[label] for label in order}
 
 
 def _lines(summary: Summary, row: Row) -> Iterator[tuple[str, str, str, str]]:
     """The label, unit, column and format of each line."""
     objectives, stochastic = summary["settings"]["objectives"], summary["stochastic"]
     spread = f"mean + {objectives['sigmas']:g} {'sd' if objectives['spread'] == 'sd' else 'se'}"
-    for name, quantity in QUANTITIES.items():
-        unit, form = quantity.unit(summary["emission_unit"]), _FORMS.get(name, ",.6g")
+    day = is_day(summary)
+    for name in with_pollutants(summary.get("pollutants", [])):
+        unit, form = (
+            unit_of(summary, name),
+            ",.0f" if day and abs(row.get(name) or 0) >= 1e4 else _FORMS.get(name, ",.6g"),
+        )
         if name in row and stochastic:
-            yield f"{name}, {spread}", unit, f"{name}_objective", form
-            yield "  mean", unit, f"{name}_mean", form
-            yield "  sd", unit, f"{name}_sd", form if name == "cost" else ",.4g"
+            yield f"{name}, {spread if objectives['sigmas'] else 'mean'}", unit, f"{name}_objective", form
+            yield from [("  mean", unit, f"{name}_mean", form)] * bool(objectives["sigmas"])
+            yield "  sd", unit, f"{name}_sd", form if name == "cost" or form == ",.0f" else ",.4g"
         elif name in row:
             yield name, unit, name, form
-    yield "losses", "MW", "loss_mw", ",.3f"
+    if "carbon_bill" in row:
+        yield "carbon bill", unit_of(summary, "cost"), "carbon_bill", ",.0f" if day else ",.2f"
+        yield "cost with carbon", unit_of(summary, "cost"), "cost_with_carbon", ",.0f" if day else ",.2f"
+    yield from (line for line in _FURTHER if line[2] in row and (stochastic or "shortfall" not in line[2]))
     if stochastic:
-        yield "reliability R", "", "reliability", ".4f"
+        yield "reliability R" + ", worst hour" * day, "", "reliability", ".4f"
         yield (
             "  lower bound" + (f" (target {summary['target']:g})" if summary["target"] else ""),
             "",
             "reliability_lower",
             ".4f",
         )
-    if len(summary["units"]) <= _MOST_UNITS:
+    if len(summary["units"]) <= _MOST_UNITS and not day:
         yield "", "", "", ""
         for name in (unit["name"] for unit in summary["units"]):
             yield name + " (slack)" * (name == summary["slack"]), "MW", f"p_{name}_mw", ",.2f"

@@ -15,13 +15,14 @@ def export(
     row: Annotated[
         int | None, typer.Option(metavar="N", help="The row of the front. Default: the recommended.")
     ] = None,
+    hour: Annotated[int | None, typer.Option(metavar="N", help="Of a day: which hour, counted from 0.")] = None,
 ) -> None:
     """Write a result's network at one of its dispatches."""
     options.check_new_file(out)
     from eedsim.results.record import read_record
     from eedsim.study.export import exported
 
-    text, notes = exported(read_record(result), row, out)
+    text, notes = exported(read_record(result), row, out, hour)
     out.write_text(text, encoding="utf-8")
     for note in notes:
         say(f"Note: {note}")

@@ -18,7 +18,7 @@ Set = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key, as in search.seed=2. KEY= removes it."),
 ]
 ExecutorName = Annotated[
-    str | None, typer.Option(metavar="ray|inline", help="Default: ray under uncertainty, otherwise inline.")
+    str | None, typer.Option(metavar="ray|inline", help="Default: ray under uncertainty or for a day on a network.")
 ]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="The most Ray actors to use. Default: one for each CPU.")

@@ -9,7 +9,7 @@ import typer
 
 from eedsim.cli import options
 from eedsim.cli.console import print_json, print_table, say
-from eedsim.errors import Faults, InputError
+from eedsim.errors import Faults, InputError, listing
 
 _MOST_LISTED = 20
 
@@ -110,9 +110,30 @@ def _show(understood: dict[str, Any]) -> None:
         say(line)
 
 
+def _hours(horizon: dict[str, Any]) -> Iterator[str]:
+    def span(values: list[float], form: str) -> str:
+        return " to ".join(dict.fromkeys(format(end, form) for end in (min(values), max(values))))
+
+    yield f"Hours: {horizon['hours']}, from {horizon['start'][:16].replace('T', ' ')}"
+    yield f"Demand: {span(horizon['demand_mw'], ',.1f')} MW, of a capacity of {span(horizon['capacity_mw'], ',.1f')} MW"
+    kinds = {
+        "committed": "Started and stopped",
+        "available": "May be curtailed",
+        "fixed": "Must be taken",
+        "stores": "Stores",
+    }
+    yield from (f"{words}: {listing(horizon[key])}" for key, words in kinds.items() if horizon[key])
+    if horizon["history"]:
+        yield f"Errors from history: {listing(horizon['history'])}"
+        yield f"Like days that validate each hour: {span(horizon['validation_days'], 'd')}"
+
+
 def _facts(understood: dict[str, Any]) -> Iterator[str]:
     yield f"Units: {len(understood['units'])}, of which {understood['slack']} is the slack"
-    yield f"Demand: {understood['demand_mw']:,.1f} MW, of a capacity of {understood['capacity_mw']:,.1f} MW"
+    if horizon := understood.get("horizon"):
+        yield from _hours(horizon)
+    else:
+        yield f"Demand: {understood['demand_mw']:,.1f} MW, of a capacity of {understood['capacity_mw']:,.1f} MW"
     yield f"Loss model: {understood['losses']}"
     yield f"Minimises: {', '.join(understood['objectives'])}"
     yield f"Decides: {', '.join(['outputs', *understood['controls']])}"

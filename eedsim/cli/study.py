@@ -61,7 +61,9 @@ def evaluate(
     scenario: options.ScenarioArgument,
     dispatch: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Rows of p_<unit>_mw, and any controls. Default: the network's set points."),
+        typer.Option(
+            metavar="FILE", help="Rows of p_<unit>_mw, or a day's schedule. Default: the network's set points."
+        ),
     ] = None,
     out: options.Out = None,
     assignments: options.Set = None,

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from eedsim.formulation.problem import Problem
+from eedsim.formulation.quantities import SHORTFALL
 from eedsim.grid.flows import Flows
 from eedsim.model.curves import Curves
 from eedsim.model.sampling import PAGE, SampleSet, draw_page
@@ -39,10 +40,13 @@ class Evaluator:
 
     def quantities(self, flows: Flows, instances: Instances) -> np.ndarray:
         """(dispatches, `problem.quantities`, instances)."""
-        p_mw = flows.p_mw
+        fleet = self.problem.fleet
+        p_mw = fleet.response.stopped(flows.p_mw) if instances is not self.nominal else flows.p_mw
         if p_mw.strides[1] != p_mw.shape[2] * p_mw.itemsize:
             p_mw = p_mw.copy()  # without the engine's padding, NumPy runs through all units in one loop
         measured = {"loss": flows.loss_mw, "security": flows.security}
+        if SHORTFALL in self.problem.quantities:
+            measured[SHORTFALL] = fleet.shortfall_mw(flows.p_mw)
         measured |= {name: curves.total(p_mw) for name, curves in instances.curves.items()}
         return np.stack([measured[name] for name in self.problem.quantities], axis=1)
 
@@ -53,7 +57,12 @@ class Evaluator:
         sizes = {"generation": len(fleet), "loads": problem.loads + len(fleet.loads), "sgen": problem.sgens}
         units, loads, sgens = (drawn.get(name, np.ones((size, count))) for name, size in sizes.items())
         units[list(fleet.loads)] = loads[problem.loads :]
+        disturbances = np.vstack([units, loads[: problem.loads], sgens])
+        if forecast := problem.forecast:
+            disturbances *= forecast.disturbances(forecast.drawn_mw(sample, page))
+            plants = np.flatnonzero(fleet.response.supply)
+            disturbances[plants] = disturbances[plants].clip(0, forecast.capacity_mw[forecast.column_of[plants], None])
         return Instances(
-            disturbances=np.vstack([units, loads[: problem.loads], sgens]),
+            disturbances=disturbances,
             curves={name: own.drawn(drawn[name]) if name in drawn else own for name, own in fleet.curves.items()},
         )

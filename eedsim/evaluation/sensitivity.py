@@ -79,10 +79,11 @@ class Estimate:
 
     @cached_property
     def draws(self) -> np.ndarray:
-        """g − 1, (units, instances)."""
+        """g − 1, (units, instances). For a plant whose plan is a cap, g is 1 if the cap holds it back, and else 0."""
         if not self._size:
             return np.zeros_like(self.outputs_mw)
-        return self._joined([page.disturbances[: len(self.p_mw)] for page in self._pages]) - 1
+        drawn = self._joined([page.disturbances[: len(self.p_mw)] for page in self._pages])
+        return self._problem.fleet.response.follows_plan(self.p_mw[:, None], drawn) - 1
 
     @cached_property
     def imbalance_mw(self) -> np.ndarray:

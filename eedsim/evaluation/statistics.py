@@ -44,8 +44,12 @@ class Statistics:
         """R. Without uncertainty there is only the nominal case, and R is 1 or 0."""
         return self.successes / self.instances if self.instances else self.within_limits.astype(float)
 
-    def reliability_lower(self, confidence: float) -> np.ndarray:
-        return lower_bound(self.successes, self.instances, confidence) if self.instances else self.reliability
+    def reliability_lower(self, confidence: float, trials: int | None = None) -> np.ndarray:
+        """`trials` is how many of the instances are independent, if not all."""
+        if not self.instances:
+            return self.reliability
+        trials = trials or self.instances
+        return lower_bound(self.successes * (trials / self.instances), trials, confidence)
 
     def objective(self, problem: Problem, name: str) -> np.ndarray:
         if name == UNRELIABILITY:
@@ -68,5 +72,5 @@ class Statistics:
 
 
 def lower_bound(successes: np.ndarray, trials: int, confidence: float) -> np.ndarray:
-    """The one-sided Clopper–Pearson bound on a probability."""
-    return np.where(successes > 0, betaincinv(np.maximum(successes, 1), trials - successes + 1, 1 - confidence), 0.0)
+    """The one-sided Clopper–Pearson bound on a probability. A trial may succeed in part, which scatters less."""
+    return np.where(successes > 0, betaincinv(np.maximum(successes, 1e-3), trials - successes + 1, 1 - confidence), 0.0)

@@ -21,8 +21,10 @@ from threadpoolctl import threadpool_limits
 
 from eedsim.errors import InputError, RunError
 from eedsim.evaluation.evaluator import Evaluator
+from eedsim.evaluation.hours import Hours, evaluator_of
 from eedsim.execution.executor import Answer, Item, Task
 from eedsim.execution.sharing import Claim, actor_name, claims, fair_size
+from eedsim.formulation.day import Day
 from eedsim.formulation.problem import Problem
 
 _CPU_PATIENCE_S = 30.0  # for a CPU that no other study holds, unless EEDSIM_CPU_WAIT_S says otherwise
@@ -38,16 +40,16 @@ _log = logging.getLogger(__name__)
 @ray.remote(num_cpus=1, scheduling_strategy="SPREAD")
 class Worker:
     def __init__(self) -> None:
-        self._evaluator: Evaluator | None = None
+        self._evaluator: Evaluator | Hours | None = None
 
     def ready(self) -> str:
         return version("eedsim")
 
-    def run(self, problem: Problem | None, task: Task[Item, Answer], item: Item) -> Answer:
+    def run(self, problem: Problem | Day | None, task: Task[Item, Answer], item: Item) -> Answer:
         """The problem comes with an actor's first task for it, and is kept for the others."""
         if problem is not None:
             # Arrays arrive read-only, for which numba would compile the kernel a second time.
-            self._evaluator = Evaluator(deepcopy(problem))
+            self._evaluator = evaluator_of(deepcopy(problem))
             threadpool_limits(1)
         assert self._evaluator
         return task(self._evaluator, item)
@@ -63,7 +65,7 @@ class ActorPool:
         self._idle: list[Any] = []
         self._unproven: dict[ray.ObjectRef, Any] = {}  # by the call whose answer will show that they live
         self._busy: dict[ray.ObjectRef, tuple[Any, int]] = {}
-        self._shipped: tuple[Problem, ray.ObjectRef] | None = None
+        self._shipped: tuple[Problem | Day, ray.ObjectRef] | None = None
         self._briefed: set[Any] = set()  # the actors that have it
         self._served, self._told = time.monotonic(), False
         self._look()
@@ -72,7 +74,9 @@ class ActorPool:
     def workers(self) -> int:
         return max(min(len(self._actors()), self._own.held + self._free_cpus), 1)
 
-    def map(self, problem: Problem, task: Task[Item, Answer], items: Sequence[Item]) -> Iterator[tuple[int, Answer]]:
+    def map(
+        self, problem: Problem | Day, task: Task[Item, Answer], items: Sequence[Item]
+    ) -> Iterator[tuple[int, Answer]]:
         if self._shipped is None or self._shipped[0] is not problem:
             self._shipped, self._briefed = (problem, ray.put(problem)), set()
         queue, attempts = deque(range(len(items))), Counter[int]()

@@ -5,19 +5,21 @@ import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Protocol, TypeVar, get_type_hints
+from typing import Any, Generic, Protocol, Self, TypeVar, get_type_hints
 
 import numpy as np
 
 from eedsim.evaluation.chunks import Chunk, Tally, cut, pool, tally
 from eedsim.evaluation.statistics import Statistics
 from eedsim.execution.executor import Answer, Executor, Item, Task
+from eedsim.formulation.day import Day
 from eedsim.formulation.problem import Problem
 from eedsim.model.sampling import SampleSet
 
 Arrays = dict[str, np.ndarray]  # an answer as it is stored
 OnDone = Callable[[int, int], None]  # hears how many tasks of how many are finished
 Stored = TypeVar("Stored")
+Posed = TypeVar("Posed", Problem, Day)
 
 _TASK_OVERHEAD_S = 1e-3
 _NOMINAL_FLOWS = 10  # a nominal case and its repair cost about as much as so many instances
@@ -49,17 +51,17 @@ class Count:
     diverged: int = 0
 
 
-class Runner:
+class Tasks(Generic[Posed]):
     """An answer's `load_flows`, where it has them, add to the count."""
 
-    def __init__(self, problem: Problem, executor: Executor, memory: Memory | None = None) -> None:
-        self.problem = problem
+    def __init__(self, problem: Posed, executor: Executor, memory: Memory | None = None) -> None:
+        self.problem: Posed = problem
         self.executor = executor
         self.count = Count()
         self._memory: Memory = {} if memory is None else memory
         self._variant = ""
 
-    def beside(self, problem: Problem, name: str) -> "Runner":
+    def beside(self, problem: Posed, name: str) -> Self:
         """For a variant of the problem, under a name of its own. It shares this one's count and memory."""
         other = copy.copy(self)
         other.problem, other._variant = problem, name
@@ -80,6 +82,10 @@ class Runner:
                 on_done(len(answers), len(items))
         self.count.load_flows += sum(getattr(answer, "load_flows", 0) for answer in answers.values())
         return [answers[k] for k in range(len(items))]
+
+
+class Runner(Tasks[Problem]):
+    """For one hour."""
 
     def evaluate(self, dispatches: np.ndarray, sample: SampleSet, on_done: OnDone | None = None) -> Statistics:
         """The statistics of (dispatches, decisions), just as they are given."""

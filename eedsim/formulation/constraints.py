@@ -3,6 +3,7 @@
 R, the solvers, the audit and the report all read this one table.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,50 +17,64 @@ from eedsim.model.fleet import Fleet
 TOLERANCE = 1e-6  # in the quantity's own unit: a load flow is no more exact
 
 # What makes violations comparable: 1% of loading weighs as 1 MW, 1 Mvar, 0.001 pu or 0.1 degrees.
-_SCALES = {"units": 100.0, "branches": 100.0, "voltages": 0.1, "reactive": 100.0, "angles": 10.0}
+_SCALES = {"units": 100.0, "branches": 100.0, "voltages": 0.1, "reactive": 100.0, "angles": 10.0, "reserve": 100.0}
+_CAP_SCALE = 0.1  # of the cap
 
 
 @dataclass(frozen=True)
 class ConstraintTable:
-    """A row for each unit's output, then one for each quantity that the engine watches. Arrays are (rows,)."""
+    """Rows for the units' outputs, for what the engine watches, for the reserves, and for caps. Arrays are (rows,).
+
+    Under "reserves" no single unit can fail. Their sum does, once they have all stopped.
+    """
 
     names: np.ndarray
-    kinds: np.ndarray  # "units", or the key of [constraints]
+    kinds: np.ndarray  # "units", the key of [constraints], "reserve" or "cap"
     symbols: np.ndarray  # of the units of measure
     low: np.ndarray
     high: np.ndarray
     fleet: Fleet
     band: float | None  # the slack's band, which then takes the place of the units' limits in an instance
+    capped: tuple[str, ...]  # the curves whose totals are, as planned
 
     @classmethod
-    def of(cls, fleet: Fleet, watch: Watch, band: float | None = None) -> "ConstraintTable":
+    def of(
+        cls, fleet: Fleet, watch: Watch, band: float | None = None, caps: Mapping[str, Limit] | None = None
+    ) -> "ConstraintTable":
         outputs = [
             Limit(f"{name} output", "units", "MW", low, high)
             for name, low, high in zip(fleet.names, fleet.p_min_mw, fleet.p_max_mw, strict=True)
         ]
-        names, kinds, symbols, low, high = map(np.array, zip(*outputs, *watch.limits, strict=True))
-        return cls(names, kinds, symbols, low, high, fleet, band)
+        stops = (float(end[fleet.participation > 0].sum()) for end in (fleet.p_min_mw, fleet.p_max_mw))
+        reserve = [Limit("the balancing units' output", "reserve", "MW", *stops)] * (fleet.rule == "reserves")
+        rows = [*outputs, *watch.limits, *reserve, *(caps or {}).values()]
+        names, kinds, symbols, low, high = map(np.array, zip(*rows, strict=True))
+        return cls(names, kinds, symbols, low, high, fleet, band, tuple(caps or ()))
 
     def __len__(self) -> int:
         return len(self.names)
 
     @cached_property
     def scale(self) -> np.ndarray:
-        return np.array([_SCALES[kind] for kind in self.kinds])
+        rows = zip(self.kinds, self.high, strict=True)
+        return np.array([_SCALES.get(kind) or _CAP_SCALE * abs(cap) or 1.0 for kind, cap in rows])
 
     @cached_property
     def guarded_units(self) -> np.ndarray:
         """The units whose output decides whether an instance succeeds."""
-        return self.fleet.balancing if self.band is None else np.array([self.fleet.slack])
+        if self.band is not None:
+            return np.array([self.fleet.slack])
+        return self.fleet.balancing[:0] if self.fleet.rule == "reserves" else self.fleet.balancing
 
     @cached_property
     def guarded(self) -> np.ndarray:
         """The rows that are checked in each instance."""
-        return np.concatenate([self.guarded_units, np.arange(len(self.fleet), len(self))])
+        return np.concatenate([self.guarded_units, np.arange(len(self.fleet), len(self) - len(self.capped))])
 
     def values(self, nominal: Flows) -> np.ndarray:
         """(dispatches, rows)."""
-        return np.hstack([nominal.p_mw[..., 0], nominal.watched[..., 0]])
+        totals = [self.fleet.curves[name].total(nominal.p_mw)[:, None] for name in self.capped]
+        return np.concatenate([nominal.p_mw, nominal.watched, *self._reserve(nominal), *totals], axis=1)[..., 0]
 
     def plan_limits(self, p_mw: np.ndarray) -> np.ndarray:
         """(low or high, …, rows) for outputs (…, units). Ramps and zones bind the plan, and not its instances."""
@@ -77,7 +92,9 @@ class ConstraintTable:
         """(dispatches, guarded rows, instances)."""
         units = self.guarded_units
         outputs = flows.p_mw if len(units) == len(self.fleet) else flows.p_mw[:, units]
-        return np.concatenate([outputs, flows.watched], axis=1) if flows.watched.shape[1] else outputs
+        if len(units) == len(self.guarded):
+            return outputs
+        return np.concatenate([outputs, flows.watched, *self._reserve(flows)], axis=1)
 
     def guarded_limits(self, nominal: Flows) -> tuple[np.ndarray, np.ndarray]:
         """The low and high limit of each guarded row, (dispatches or 1, guarded rows, 1)."""
@@ -94,3 +111,8 @@ class ConstraintTable:
         broken = np.concatenate([values < low - TOLERANCE, values > high + TOLERANCE], axis=1)
         broken &= flows.converged[:, None]
         return broken
+
+    def _reserve(self, flows: Flows) -> list[np.ndarray]:
+        if self.fleet.rule != "reserves":
+            return []
+        return [flows.p_mw[:, self.fleet.participation > 0].sum(axis=1, keepdims=True)]

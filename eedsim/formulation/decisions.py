@@ -19,6 +19,7 @@ class Block:
     low: np.ndarray
     high: np.ndarray
     default: np.ndarray
+    units: tuple[tuple[int, ...], ...]  # whose each is
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -56,11 +57,14 @@ class Decisions:
             for name, factor in zip(names, fleet.participation, strict=True)
             if participation
         ]
+        each = tuple((unit,) for unit in range(len(fleet)))
+        held, told = tuple(held.units for held in controls.voltages), tuple((q.unit,) for q in controls.reactive)
         blocks: list[Block] = []
-        for rows in (outputs, voltages, reactive, factors):
+        for rows, units in ((outputs, each), (voltages, held), (reactive, told), (factors, each[: len(factors)])):
             start = sum(map(len, blocks))
             low, high, default = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 3).T
-            blocks.append(Block(slice(start, start + len(rows)), tuple(row[0] for row in rows), low, high, default))
+            columns = tuple(row[0] for row in rows)
+            blocks.append(Block(slice(start, start + len(rows)), columns, low, high, default, units))
         return cls(blocks[0], blocks[1], blocks[2], blocks[3], fleet)
 
     def __len__(self) -> int:
@@ -111,6 +115,23 @@ class Decisions:
         if not len(self.participation):
             participation = np.broadcast_to(self.fleet.participation, p_mw.shape)
         return SetPoints(p_mw, vm_pu, q_mvar, participation)
+
+    def by_unit(self, dispatch: np.ndarray) -> np.ndarray:
+        """(blocks, units), NaN where a unit has no such decision. This form outlasts a change of commitment."""
+        values = np.full((len(self.blocks), len(self.fleet)), np.nan)
+        for row, block in zip(values, self.blocks, strict=True):
+            for units, value in zip(block.units, dispatch[block.part], strict=True):
+                row[list(units)] = value
+        return values
+
+    def from_units(self, values: np.ndarray) -> np.ndarray:
+        """The inverse. What is not given has its default."""
+        given = [
+            np.fmax.reduce(row[list(units)])
+            for row, block in zip(values, self.blocks, strict=True)
+            for units in block.units
+        ]
+        return np.where(np.isnan(given), np.concatenate([block.default for block in self.blocks]), given)
 
     def columns(self, dispatches: np.ndarray) -> dict[str, np.ndarray]:
         """(dispatches, decisions), as a front holds them."""

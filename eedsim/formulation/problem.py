@@ -11,8 +11,10 @@ from eedsim.grid.flows import Engine, Flows
 from eedsim.grid.topology import Gauges, Topology
 from eedsim.model.distributions import Scatter
 from eedsim.model.fleet import Fleet
+from eedsim.model.forecast import Forecast
+from eedsim.model.sampling import SampleSet
 
-UNBALANCING = {"generation", "loads", "sgen"}  # the sources of uncertainty that leave an imbalance
+UNBALANCING = {"generation", "loads", "sgen", "history"}  # the sources of uncertainty that leave an imbalance
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +25,30 @@ class Problem:
     objectives: tuple[str, ...]
     spread_weight: float  # objective = mean + spread_weight × sd
     target: float | None  # the least R
-    sources: Mapping[str, Scatter]  # empty in a deterministic study
+    sources: Mapping[str, Scatter]
     engine: Engine
     network: tuple[Topology, Gauges] | None  # the equations that an AC engine solves
     generation_mw: float  # roughly what the units must supply: the net demand and the base case's losses
     loads: int
     sgens: int
+    forecast: Forecast | None = None  # of the hour's series
 
     @property
     def fleet(self) -> Fleet:
         return self.decisions.fleet
 
     @property
+    def uncertain(self) -> set[str]:
+        """The keys of [uncertainty] that scatter."""
+        return {*self.sources, *["history"] * bool(self.forecast and self.forecast.analogues)}
+
+    @property
     def stochastic(self) -> bool:
-        return bool(self.sources)
+        return bool(self.uncertain)
+
+    def trials(self, sample: SampleSet) -> int:
+        """How many of its instances are independent. Those drawn from one day of the history count as one."""
+        return min(sample.size, (self.forecast and self.forecast.days(sample.purpose)) or sample.size)
 
     @property
     def drawn_units(self) -> np.ndarray:
@@ -46,6 +58,8 @@ class Problem:
             drawn |= self.sources["generation"].sd > 0
         if "loads" in self.sources:
             drawn[list(self.fleet.loads)] = self.sources["loads"].sd[self.loads :] > 0
+        if self.forecast:
+            drawn |= np.isin(self.forecast.column_of[: len(drawn)], self.forecast.erring)
         return drawn
 
     @property

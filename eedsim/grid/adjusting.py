@@ -27,24 +27,27 @@ def further_grids(network: Network) -> list[Generator]:
 
 def with_grids_dispatched(network: Network) -> Network:
     """Each further grid becomes a generator: it holds its voltage, but not its angle."""
+    return as_generators(network, further_grids(network), slack=False)[0]
+
+
+def as_generators(network: Network, grids: list[Generator], slack: bool) -> tuple[Network, dict[Generator, Generator]]:
+    """With these references as rows of the table `gen`; and what each has become."""
     import pandapower
 
     net, turned = copy.deepcopy(network.net), {}
-    for grid in further_grids(network):
+    for grid in grids:
         if grid.table == "gen":
-            net.gen.at[grid.index, "slack"] = False
+            net.gen.at[grid.index, "slack"] = slack
             continue
         row, costs = net.ext_grid.loc[grid.index], (net.poly_cost, net.pwl_cost)
-        limits = row[row.index.intersection(["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"])]
+        given = row[row.index.intersection(["name", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"])]
         index = grid.index if network.matpower else None  # MATPOWER's generators are known by their row
-        index = int(
-            pandapower.create_gen(net, grid.bus, grid.p_mw, row.vm_pu, index=index, name=row.get("name"), **limits)
-        )
+        index = int(pandapower.create_gen(net, grid.bus, grid.p_mw, row.vm_pu, index=index, slack=slack, **given))
         net.ext_grid = net.ext_grid.drop(grid.index)
         for table in costs:
             table.loc[(table.et == "ext_grid") & (table.element == grid.index), ["et", "element"]] = "gen", index
         turned[grid] = replace(grid, table="gen", index=index)
-    return replace(network, net=net, generators=tuple(turned.get(each, each) for each in network.generators))
+    return replace(network, net=net, generators=tuple(turned.get(each, each) for each in network.generators)), turned
 
 
 def with_sgens_limited(network: Network, enforce: bool) -> Network:

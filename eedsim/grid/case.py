@@ -43,8 +43,13 @@ class Case:
         storage, others = (power_mva(table, self.unclaimed(table)).real.sum() for table in ("storage", "gen"))
         return float(storage - others + impedance_draw_mw(self.network) + dc_loss_mw(self.network))
 
+    @cached_property
+    def online(self) -> np.ndarray:
+        """(units,): False for one that the study has switched off."""
+        return np.array([self.network.net[unit.table].in_service[unit.index] for unit in self.units], dtype=bool)
+
     def unclaimed(self, table: str) -> "pd.DataFrame":
-        return running(self.network, table).drop(_rows(self.units, table))
+        return running(self.network, table).drop(_rows(self.units, table), errors="ignore")
 
     @cached_property
     def _idle_loads(self) -> "pd.DataFrame":

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,13 @@ class Controls:
     voltages: tuple[VoltageControl, ...] = ()
     reactive: tuple[ReactiveControl, ...] = ()
 
+    def of_running(self, online: np.ndarray) -> "Controls":
+        """A unit that is off has none."""
+        voltages = (replace(held, units=tuple(k for k in held.units if online[k])) for held in self.voltages)
+        return Controls(
+            tuple(held for held in voltages if held.units), tuple(told for told in self.reactive if online[told.unit])
+        )
+
 
 def voltage_controls(case: Case, node_of: Mapping[int, int]) -> tuple[VoltageControl, ...]:
     """One for each node with a unit that holds its voltage. `node_of` gives joined buses the same number.
@@ -48,7 +55,7 @@ def voltage_controls(case: Case, node_of: Mapping[int, int]) -> tuple[VoltageCon
     """
     units, holders, given = defaultdict(list), defaultdict(list), {}
     for k, unit in enumerate(case.units):
-        if not unit.static:
+        if not unit.static and case.online[k]:
             units[node_of[unit.bus]].append(k)
     for table in ("ext_grid", "gen"):
         for row in running(case.network, table).itertuples():
@@ -76,7 +83,7 @@ def reactive_controls(case: Case) -> tuple[ReactiveControl, ...]:
     """One for each static unit without a set power factor. A limit that is not stated stays at the set point."""
     controls = []
     for k, unit in enumerate(case.units):
-        if unit.static and unit.q_per_p is None:
+        if unit.static and unit.q_per_p is None and case.online[k]:
             row = case.network.net[unit.table].loc[[unit.index]]
             given = float((row.q_mvar * row.scaling).iloc[0])
             low, high = column(row, "min_q_mvar", -np.inf).item(), column(row, "max_q_mvar", np.inf).item()

@@ -4,8 +4,8 @@ This is the only file that reads pandapower's internal tables (`_ppc`). The base
 audit check the outcome against `runpp`, so a change in them cannot pass unnoticed.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
@@ -50,6 +50,13 @@ def dependence_of(net: "pandapowerNet") -> np.ndarray:
     return net._ppc["internal"]["bus"].real[:, [[CID_P, CZD_P], [CID_Q, CZD_Q]]].copy()
 
 
+def responding(dependence: np.ndarray, references: np.ndarray, holding: np.ndarray) -> np.ndarray:
+    """pandapower works out what a generator supplies as if the loads on its own bus were of constant power."""
+    shares = dependence.copy()
+    shares[references] = shares[holding, 1] = 0.0
+    return shares
+
+
 def booked_mw(net: "pandapowerNet", buses: Iterable[int]) -> np.ndarray:
     """The demand on these buses' nodes at 1 pu, less their static generation."""
     return net._ppc["internal"]["bus"][_nodes(net, buses), PD].real
@@ -69,9 +76,6 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
     generated_mw = _generated_mw(net, case)
     fixed_mva = _booked_mva(net, case, controls) + generated_mw
     np.add.at(fixed_mva, demand_nodes, case.demands_mva)
-    dependence = dependence_of(net)
-    # pandapower works out what a generator supplies as if the loads on its own bus were of constant power.
-    dependence[internal["ref"]] = dependence[internal["pv"], 1] = 0.0
     return Topology(
         base_mva=base_mva,
         bus_nodes={bus: node for bus, node in node_of(net).items() if node < len(buses)},
@@ -85,7 +89,7 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
         fixed=fixed_mva / base_mva + _facts_injections(net, end_nodes, end_admittance),
         demand_nodes=demand_nodes,
         demands=case.demands_mva / base_mva,
-        dependence=dependence,
+        dependence=responding(dependence_of(net), internal["ref"], internal["pv"]),
         booked=(buses[:, PD] + 1j * buses[:, QD]) / base_mva,
         generated=generated_mw / base_mva,
         drawing_ends=_ward_ends(net),
@@ -94,6 +98,7 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
         unit_floats=np.array([is_reference(case.network, unit) and k != slack for k, unit in enumerate(case.units)]),
         unit_static=np.array([unit.static for unit in case.units]),
         unit_q_per_p=np.array([unit.q_per_p or 0.0 for unit in case.units]),
+        response=fleet.response,
         slack=slack,
         slack_range=(fleet.p_min_mw[slack] / base_mva, fleet.p_max_mw[slack] / base_mva),
         voltage_control_nodes=_nodes(net, [control.bus for control in controls.voltages]),
@@ -103,7 +108,6 @@ def topology_of(net: "pandapowerNet", case: Case, fleet: Fleet, controls: Contro
 
 def gauges_of(net: "pandapowerNet", watch: Watch) -> Gauges:
     base_mva = float(net._ppc["internal"]["baseMVA"])
-    switched = watch.switched
     return Gauges(
         loading_ends=_end_numbers(net, watch.branches),
         ratings=np.reshape([each.current_ratings or [each.rating_mva] * 2 for each in watch.branches], (-1, 2))
@@ -112,15 +116,22 @@ def gauges_of(net: "pandapowerNet", watch: Watch) -> Gauges:
         monitored_ends=_end_numbers(net, watch.monitored)[:, 0],
         monitored_ratings=np.array([branch.rating_mva for branch in watch.monitored]) / base_mva,
         voltage_nodes=_nodes(net, [limit.bus for limit in watch.voltages]),
-        reactive_nodes=_nodes(net, [gauge.bus for gauge in watch.gauged]),
-        reactive_curves=_piecewise([(gauge.offset_mvar, gauge.hinges) for gauge in watch.gauged], base_mva),
         angle_nodes=_nodes(net, [bus for limit in watch.angles for bus in limit.buses]).reshape(-1, 2),
-        switch_nodes=_nodes(net, [limit.bus for limit in switched]),
-        switch_limits=np.array([[q.low_mvar for q in switched], [q.high_mvar for q in switched]]) / base_mva,
-        switch_curves=_piecewise(
-            [(0, q.low_hinges) for q in switched] + [(0, q.high_hinges) for q in switched], base_mva
-        ),
+        **reactive_gauges(watch, node_of(net), base_mva),
     )
+
+
+def reactive_gauges(watch: Watch, nodes: Mapping[int, int], base_mva: float) -> dict[str, Any]:
+    """The fields of `Gauges` that depend on which generators run."""
+    switched = watch.switched
+    curves = [(0, q.low_hinges) for q in switched] + [(0, q.high_hinges) for q in switched]
+    return {
+        "reactive_nodes": np.array([nodes[gauge.bus] for gauge in watch.gauged], dtype=int),
+        "reactive_curves": _piecewise([(gauge.offset_mvar, gauge.hinges) for gauge in watch.gauged], base_mva),
+        "switch_nodes": np.array([nodes[limit.bus] for limit in switched], dtype=int),
+        "switch_limits": np.array([[q.low_mvar for q in switched], [q.high_mvar for q in switched]]) / base_mva,
+        "switch_curves": _piecewise(curves, base_mva),
+    }
 
 
 def _piecewise(functions: Sequence[tuple[float, Sequence[Hinge]]], base_mva: float) -> Piecewise:
@@ -155,7 +166,7 @@ def _booked_mva(net: "pandapowerNet", case: Case, controls: Controls) -> np.ndar
     buses = net._ppc["internal"]["bus"].real
     booked, told = -(buses[:, PD] + 1j * buses[:, QD]), {control.unit for control in controls.reactive}
     for k, unit in enumerate(case.units):
-        if unit.static:
+        if unit.static and net[unit.table].in_service[unit.index]:
             p_mw, q_mvar = (net[unit.table].at[unit.index, name] for name in ("p_mw", "q_mvar"))
             set_mva = p_mw + 1j * q_mvar * (k in told or unit.q_per_p is not None)
             booked[_nodes(net, [unit.bus])] -= unit.sign * set_mva

@@ -42,6 +42,17 @@ class FirstGuess:
         """(nodes,): 1 pu, at the angles that the references and the phase shifts give without any load."""
         return np.exp(1j * self._by_injections(np.zeros(len(self.topology.voltage))))
 
+    def ptdf(self, ends: np.ndarray) -> np.ndarray:
+        """(ends, nodes): by the DC approximation, what enters each for an injection that the references take back."""
+        (near, far), size = self.topology.end_nodes[ends].T, len(self.topology.voltage)
+        across = (np.arange(size)[:, None] == near).astype(float) - (np.arange(size)[:, None] == far)
+        return self._by_angle.solve(across * self._weights[ends], trans="T").T * self._has_angle
+
+    def unloaded_flows(self, ends: np.ndarray) -> np.ndarray:
+        """(ends,): by the same approximation, what phase shifts and the references' angles drive."""
+        angles, (near, far) = self._by_injections(np.zeros(len(self.topology.voltage))), self.topology.end_nodes[ends].T
+        return self._weights[ends] * (angles[near] - angles[far] - self.topology.series[1][ends])
+
     def _magnitudes(self, set_points_pu: np.ndarray) -> np.ndarray:
         topology = self.topology
         given = abs(topology.voltage)

@@ -27,7 +27,10 @@ class SetPoints:
 
 @dataclass(frozen=True)
 class Flows:
-    """The balanced system in each instance of each dispatch. Where it did not converge, all is 0."""
+    """The balanced system in each instance of each dispatch. Where it did not converge, all is 0.
+
+    Under "reserves", outputs pass their limits only once all are there, and then by what is lacking.
+    """
 
     converged: np.ndarray  # (dispatches, instances), bool
     p_mw: np.ndarray  # (dispatches, units, instances)
@@ -62,8 +65,8 @@ class Engine(Protocol):
     def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
         """Balance some dispatches. Returns the nominal case, as a single instance, and the instances.
 
-        `disturbances` (units + demands, instances) multiply each unit's output, then each load and each
-        static generator.
+        `disturbances` (units + demands, instances) act on each unit's output as its `Response` says, and
+        then multiply each load and each static generator.
         """
 
     def voltages(self, set_points: SetPoints) -> np.ndarray | None:

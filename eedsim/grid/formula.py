@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eedsim.grid.flows import Flows, SetPoints
+from eedsim.model.response import SETTLED_MW, Response
+
+_MOST_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -19,8 +22,12 @@ class FormulaEngine:
     demands_mw: np.ndarray  # (demands,): loads positive, static generators negative
     fixed_mw: float  # further demand that is never drawn
     slack: int
-    units: int
+    response: Response
     formula: LossFormula | None = None
+
+    @property
+    def units(self) -> int:
+        return len(self.response.supply)
 
     @property
     def seconds_per_flow(self) -> float:
@@ -34,10 +41,26 @@ class FormulaEngine:
         nominal = self._balance(scheduled, self.demands_mw.sum(keepdims=True), slack_only.astype(float))
         demand_mw = (self.demands_mw[:, None] * disturbances[units:]).sum(axis=0)
         planned = np.where(nominal.converged[:, None], nominal.p_mw, np.nan)
-        return nominal, self._balance(planned * disturbances[:units], demand_mw, set_points.participation)
+        p_mw = self.response.before_balancing(planned, disturbances[:units])
+        flows = self._balance(p_mw, demand_mw, set_points.participation)
+        if self.response.stops_mw is None:
+            return nominal, flows
+        return nominal, self._from_reserves(p_mw, demand_mw, set_points.participation, flows)
 
     def voltages(self, set_points: SetPoints) -> None:
         return None
+
+    def _from_reserves(self, p_mw: np.ndarray, demand_mw: np.ndarray, participation: np.ndarray, flows: Flows) -> Flows:
+        """From the shared balance. Handing on what passes a limit changes the losses a little, so it is repeated."""
+        imbalance = (flows.p_mw - p_mw).sum(axis=1)
+        for _ in range(_MOST_ROUNDS):
+            outputs = self.response.balanced(p_mw, participation, imbalance)
+            flows = self._balance(outputs, demand_mw, participation)
+            lacking = np.where(flows.converged, (flows.p_mw - outputs).sum(axis=1), 0.0)
+            if not (unsettled := abs(lacking) > 10 * SETTLED_MW).any():
+                break
+            imbalance += lacking * unsettled
+        return flows
 
     def _balance(self, p_mw: np.ndarray, demand_mw: np.ndarray, participation: np.ndarray) -> Flows:
         """Find the imbalance δ at which P + participation·δ covers the demand and its own losses."""

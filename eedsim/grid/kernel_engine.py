@@ -103,7 +103,7 @@ def _in_lanes(columns: np.ndarray) -> np.ndarray:
 
 
 def _injections(topology: Topology, gauges: Gauges, position: np.ndarray) -> Injections:
-    order = np.argsort(position)
+    order, stops = np.argsort(position), topology.response.stops_mw
     return Injections(
         base_mva=topology.base_mva,
         fixed=interleaved(topology.fixed[order]),
@@ -111,6 +111,8 @@ def _injections(topology: Topology, gauges: Gauges, position: np.ndarray) -> Inj
         unit_floats=topology.unit_floats,
         unit_static=topology.unit_static,
         unit_q_per_p=topology.unit_q_per_p,
+        unit_supply=topology.response.supply,
+        stops_mw=np.empty((0, 2)) if stops is None else stops.T.copy(),
         slack=topology.slack,
         slack_only=(np.arange(len(topology.unit_nodes)) == topology.slack).astype(float),
         reactive_control_bus=position[topology.reactive_control_nodes],

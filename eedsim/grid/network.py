@@ -85,6 +85,7 @@ class Network:
     notes: tuple[str, ...] = ()  # what the reader decided on the user's behalf
     matpower: "Mapping[str, np.ndarray] | None" = None  # the tables of a MATPOWER case, as its file holds them
     islanded: frozenset[int] = frozenset()  # the buses that are left out, having no path to a slack
+    opened: tuple[str, ...] = ()  # the branches that the scenario takes out of service
 
 
 @dataclass(frozen=True)

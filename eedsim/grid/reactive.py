@@ -1,7 +1,7 @@
 """The reactive limits of what holds a bus's voltage, capability curves included."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,8 +83,12 @@ def reactive_limits(
     network: Network, node_of: Mapping[int, int], units: Sequence[Generator] = ()
 ) -> tuple[ReactiveLimit, ...]:
     """`node_of` gives buses that closed switches join the same number."""
+    return summed_by_node(of_each_holder(network, units), node_of)
+
+
+def summed_by_node(holders: Iterable[ReactiveLimit], node_of: Mapping[int, int]) -> tuple[ReactiveLimit, ...]:
     by_node = defaultdict(list)
-    for each in _of_each_holder(network, units):
+    for each in holders:
         by_node[node_of[each.bus]].append(each)
     limits = (
         ReactiveLimit(
@@ -101,7 +105,7 @@ def reactive_limits(
     return tuple(limit for limit in limits if limit.low_mvar > -np.inf or limit.high_mvar < np.inf)
 
 
-def _of_each_holder(network: Network, units: Sequence[Generator]) -> Iterator[ReactiveLimit]:
+def of_each_holder(network: Network, units: Sequence[Generator]) -> Iterator[ReactiveLimit]:
     curves = {Holder(unit.table, unit.index): (k, unit.capability) for k, unit in enumerate(units) if unit.capability}
     for table, side in (("ext_grid", ""), ("gen", ""), ("dcline", "from"), ("dcline", "to")):
         rows, infix = running(network, table), f"{side}_" * bool(side)

@@ -20,8 +20,10 @@ from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
 from eedsim.grid.reactive import hinged
 from eedsim.grid.responding import Responding
 from eedsim.grid.runpp import runpp
+from eedsim.grid.stopping import Stopping
 from eedsim.grid.switching import reactive_mvar, switched_stepwise
 from eedsim.grid.watch import Branch, Watch
+from eedsim.model.response import Response
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +42,7 @@ class PandapowerEngine:
     spur: bool = False  # add an idle bus, as pandapower solves nothing in a net of reference buses alone
     stepwise: bool = False  # switch buses to PQ between plain load flows, in place of pandapower's own loop
     responding: Responding | None = None
+    response: Response | None = None  # without it, disturbances multiply the outputs, and no unit stops at a limit
 
     @property
     def seconds_per_flow(self) -> float:
@@ -54,7 +57,7 @@ class PandapowerEngine:
                 reading[:, 0] = self._read()
                 p_mw, start = self.outputs_mw(), self._start(set_points[[row]])
                 for instance, drawn in enumerate(disturbances.T, start=1):
-                    if self._run_instance(p_mw, drawn, set_points.participation[row], start):
+                    if self._run_instance(p_mw, drawn, set_points.participation[row], start, self.response):
                         reading[:, instance] = self._read()
         return Flows.read(readings[..., :1], units), Flows.read(readings[..., 1:], units)
 
@@ -73,11 +76,13 @@ class PandapowerEngine:
             unit = units[told.unit]
             net[unit.table].at[unit.index, "q_mvar"] = unit.sign * q_mvar
         certain, slack_only = np.ones(len(units) + len(self.case.demands_mva)), np.arange(len(units)) == self.slack
-        return self._run_instance(set_points.p_mw[0], certain, slack_only.astype(float), self._start(set_points))
+        return self._run_instance(set_points.p_mw[0], certain, slack_only.astype(float), self._start(set_points), None)
 
     def outputs_mw(self) -> np.ndarray:
         """The units' outputs in the instance last run."""
-        p_mw = np.array([unit.sign * self.net[f"res_{unit.table}"].p_mw[unit.index] for unit in self.case.units])
+        p_mw = np.zeros(len(self.case.units))
+        for table, (units, rows, sign) in self._units.items():
+            p_mw[units] = sign * np.nan_to_num(self.net[f"res_{table}"].p_mw[rows].to_numpy())
         p_mw[self.slack] += self.net.sgen.p_mw[self._stand_in]
         return p_mw
 
@@ -107,11 +112,11 @@ class PandapowerEngine:
         net = copy.deepcopy(self.case.network.net)
         for table in ("gen", "xward"):
             net[table]["slack_weight"] = 0.0
-        for unit in self.case.units:
-            if unit.static:
-                net[unit.table].at[unit.index, "q_mvar"] *= net[unit.table].scaling[unit.index]
-            if unit.table != "ext_grid":
-                net[unit.table].loc[unit.index, ["p_mw", "scaling"]] = 0.0, 1.0
+        for table, (_, rows, _) in self._units.items():
+            if table not in ("ext_grid", "gen"):
+                net[table].loc[rows, "q_mvar"] *= net[table].scaling[rows]
+            if table != "ext_grid":
+                net[table].loc[rows, ["p_mw", "scaling"]] = 0.0, 1.0
         # Under enforce_q_lims pandapower would clip these, but they are set points, and within their limits as planned.
         net.sgen = net.sgen.drop(columns=["min_q_mvar", "max_q_mvar"], errors="ignore").assign(
             reactive_capability_curve=False
@@ -123,6 +128,17 @@ class PandapowerEngine:
         if self.spur:
             pandapower.create_impedance(net, bus, pandapower.create_bus(net, net.bus.vn_kv[bus]), 0, 1, net.sn_mva)
         return net
+
+    @cached_property
+    def _units(self) -> dict[str, tuple[np.ndarray, np.ndarray, int]]:
+        """For each table: the units in it, their rows, and its sign."""
+        tables, rows = (np.array([getattr(unit, name) for unit in self.case.units]) for name in ("table", "index"))
+        signs = {unit.table: unit.sign for unit in self.case.units}
+        return {table: (np.flatnonzero(tables == table), rows[tables == table], signs[table]) for table in signs}
+
+    @cached_property
+    def _has_set_point(self) -> np.ndarray:
+        return np.array([not is_reference(self.case.network, unit) for unit in self.case.units])
 
     @cached_property
     def _allowed(self) -> dict[str, dict[int, float]]:
@@ -148,30 +164,44 @@ class PandapowerEngine:
         return pd.DataFrame({"vm_pu": abs(voltage), "va_degree": np.angle(voltage, deg=True)}, index=list(nodes))
 
     def _run_instance(
-        self, p_mw: np.ndarray, disturbances: np.ndarray, participation: np.ndarray, start: "pd.DataFrame | None"
+        self,
+        plan_mw: np.ndarray,
+        disturbances: np.ndarray,
+        participation: np.ndarray,
+        start: "pd.DataFrame | None",
+        response: Response | None,
     ) -> bool:
-        net, network, units = self.net, self.case.network, self.case.units
-        shared = bool(participation[self.slack] < 1)
-        # Unless the imbalance is shared, slack weights only split a bus between its external grids.
-        net.ext_grid["slack_weight"] = 0.0 if shared else network.net.ext_grid.slack_weight
-        for unit, output, part in zip(units, p_mw * disturbances[: len(units)], participation, strict=True):
-            if not is_reference(network, unit):
-                net[unit.table].at[unit.index, "p_mw"] = unit.sign * output
-            if unit.q_per_p is not None:
-                net[unit.table].at[unit.index, "q_mvar"] = unit.q_per_p * output
-            if unit.capability:
-                net[unit.table].loc[unit.index, ["min_q_mvar", "max_q_mvar"]] = unit.capability.at(output)
-            if unit.table == "gen" or (unit.table == "ext_grid" and shared):
-                net[unit.table].at[unit.index, "slack_weight"] = part
-        net.sgen.at[self._stand_in, "p_mw"] = p_mw[self.slack] if shared else 0.0
+        net, units = self.net, len(self.case.units)
+        drawn, shared = disturbances[:units], bool(participation[self.slack] < 1)
+        p_mw = response.before_balancing(plan_mw[:, None], drawn[:, None])[:, 0] if response else plan_mw * drawn
+        self._order(p_mw, participation, shared)
         for table, (rows, positions, values) in self._demands.items():
-            net[table].loc[rows, scaled_columns(table)] = values * disturbances[len(units) + positions, None]
-        solve = partial(runpp, net, trafo_model=network.trafo_model, distributed_slack=shared)
+            net[table].loc[rows, scaled_columns(table)] = values * disturbances[units + positions, None]
+        solve = partial(runpp, net, trafo_model=self.case.network.trafo_model, distributed_slack=shared)
         if self.responding:
             solve = partial(self.responding.solve, net, solve)
+        if shared and response and response.stops_mw is not None:
+            order = partial(self._order, shared=True, curves=not self.stepwise)
+            solve = partial(Stopping(p_mw, participation, response.stops_mw, order, self.outputs_mw).solve, solve)
         if self.stepwise:
             return switched_stepwise(net, self.watch.switched, solve, start, self.outputs_mw)
         return solve(start, enforce_q_lims=bool(self.watch.switched))
+
+    def _order(self, p_mw: np.ndarray, participation: np.ndarray, shared: bool, curves: bool = True) -> None:
+        net = self.net
+        # Unless the imbalance is shared, slack weights only split a bus between its external grids.
+        net.ext_grid["slack_weight"] = 0.0 if shared else self.case.network.net.ext_grid.slack_weight
+        for table, (units, rows, sign) in self._units.items():
+            if (told := self._has_set_point[units]).any():
+                net[table].loc[rows[told], "p_mw"] = sign * p_mw[units[told]]
+            if table == "gen" or (table == "ext_grid" and shared):
+                net[table].loc[rows, "slack_weight"] = participation[units]
+        for unit, output in zip(self.case.units, p_mw, strict=True):
+            if unit.q_per_p is not None:
+                net[unit.table].at[unit.index, "q_mvar"] = unit.q_per_p * output
+            if unit.capability and curves:
+                net[unit.table].loc[unit.index, ["min_q_mvar", "max_q_mvar"]] = unit.capability.at(output)
+        net.sgen.at[self._stand_in, "p_mw"] = p_mw[self.slack] if shared else 0.0
 
     @cached_property
     def _demands(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:

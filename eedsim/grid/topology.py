@@ -13,6 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from eedsim.model.response import Response
+
 
 @dataclass(frozen=True)
 class Topology:
@@ -37,6 +39,7 @@ class Topology:
     unit_floats: np.ndarray  # (units,): True for a further external grid
     unit_static: np.ndarray  # (units,): True for those that hold no voltage
     unit_q_per_p: np.ndarray  # (units,): not 0 for a load that keeps its power factor
+    response: Response
     slack: int
     slack_range: tuple[float, float]
     voltage_control_nodes: np.ndarray

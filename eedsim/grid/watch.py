@@ -1,7 +1,7 @@
 """The network's limits: branch ratings, bus voltages, generators' reactive power and angle differences."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -73,6 +73,12 @@ class Watch:
     angles: tuple[AngleLimit, ...] = ()
     switched: tuple[ReactiveLimit, ...] = ()  # held by turning the bus from PV to PQ
     monitored: tuple[Branch, ...] = ()  # the terms of the security index
+
+    def with_reactive(self, limits: tuple[ReactiveLimit, ...], rule: str) -> "Watch":
+        """By `constraints.reactive`. A reference bus cannot give up its voltage, so it is checked instead."""
+        switched = tuple(limit for limit in limits if rule == "switch" and not limit.reference)
+        checked = tuple(limit for limit in limits if rule == "check" or (rule == "switch" and limit.reference))
+        return replace(self, reactive=checked, switched=switched)
 
     @cached_property
     def gauged(self) -> tuple[ReactiveGauge, ...]:

@@ -68,6 +68,20 @@ class Curves:
         )
         return Curves(polynomial, valve, exponential, hinges, self.hinge_mw, self.origin_mw)
 
+    def of_unit(self, unit: int) -> "Curves":
+        polynomial, valve, exponential, hinges = (part[:, [unit]] for part in self._parts())
+        return Curves(polynomial, valve, exponential, hinges, self.hinge_mw[:, [unit]], self.origin_mw[[unit]])
+
+    def plus(self, polynomial: np.ndarray, hinges: np.ndarray, hinge_mw: np.ndarray) -> "Curves":
+        """With a piecewise-linear curve added to each. Arrays are (terms, units), and `polynomial` has two."""
+        total, bends = self.polynomial.copy(), hinges.any(axis=1)
+        total[:2, :, 0] += polynomial
+        more = [
+            np.concatenate([own, new[bends, :, None]])
+            for own, new in ((self.hinges, hinges), (self.hinge_mw, hinge_mw))
+        ]
+        return Curves(total, self.valve, self.exponential, more[0], more[1], self.origin_mw)
+
     def value(self, p_mw: np.ndarray) -> np.ndarray:
         """Each unit's f(P), for outputs (..., units, instances)."""
         # In place, because this runs once for every load flow.

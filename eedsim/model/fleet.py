@@ -1,13 +1,14 @@
 """The generating units of a study."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from eedsim.model.curves import Curves
 from eedsim.model.ranges import Ranges
+from eedsim.model.response import CURTAILABLE, MUST_TAKE, PLANNED, Response
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Fleet:
     participation: np.ndarray  # each unit's part in an instance's imbalance, unless a dispatch sets it; sums to 1
     loads: tuple[int, ...] = ()  # the units that are dispatchable loads, and are drawn as loads are
     given_mw: Mapping[int, float] = field(default_factory=dict)  # set points of those that a dispatch file may omit
+    rule: str = "slack"  # as in `reliability.balancing`
+    curtailable: tuple[int, ...] = ()  # those with a series: their plan is a cap on what is there
+    must_take: tuple[int, ...] = ()  # and those that deliver all of it
+    stores: tuple[int, ...] = ()
+    starts: Mapping[str, np.ndarray] = field(default_factory=dict)  # what a start adds to each curve's total
 
     def __len__(self) -> int:
         return len(self.names)
@@ -37,6 +43,47 @@ class Fleet:
     def variables(self) -> np.ndarray:
         """The indices of the units whose output there is to choose."""
         return np.flatnonzero(self.free & (self.ranges.floor_mw < self.ranges.ceiling_mw))
+
+    @cached_property
+    def response(self) -> Response:
+        supply = np.full(len(self), PLANNED)
+        supply[list(self.curtailable)], supply[list(self.must_take)] = CURTAILABLE, MUST_TAKE
+        stops = np.where(self.participation > 0, [self.p_min_mw, self.p_max_mw], [[-np.inf], [np.inf]])
+        return Response(supply, stops if self.rule == "reserves" else None)
+
+    @cached_property
+    def firm(self) -> np.ndarray:
+        """True for the units that can move at will."""
+        return (self.p_min_mw < self.p_max_mw) & ~self.limited
+
+    @cached_property
+    def limited(self) -> np.ndarray:
+        """True for those that have a series or a store behind them."""
+        return np.isin(np.arange(len(self)), [*self.curtailable, *self.must_take, *self.stores])
+
+    def shortfall_mw(self, p_mw: np.ndarray) -> np.ndarray:
+        """What the balancing units cannot supply: (…, units, instances) → (…, instances)."""
+        return np.maximum(p_mw[..., self.balancing, :] - self.p_max_mw[self.balancing, None], 0).sum(axis=-2)
+
+    def running(self, online: np.ndarray, limits_mw: np.ndarray, slack: int) -> "Fleet":
+        """With only some units on, within limits (low or high, units) that may be narrower, and maybe another slack."""
+        low, high = limits_mw * online + 0.0
+        free, weights = self.free.copy(), self.participation * online
+        free[self.slack], free[slack] = slack != self.slack, False
+        if self.rule == "slack" or not weights.any():
+            weights = (np.arange(len(self)) == slack).astype(float)
+        off = {name: np.tile(online, curves.coefficients // len(self))[:, None] for name, curves in self.curves.items()}
+        return replace(
+            self,
+            p_min_mw=low,
+            p_max_mw=high,
+            ranges=self.ranges.within(low, high),
+            curves={name: curves.drawn(off[name]) for name, curves in self.curves.items()},
+            slack=slack,
+            free=free,
+            participation=weights / weights.sum(),
+            given_mw={**self.given_mw, **{int(unit): low[unit] for unit in np.flatnonzero(~online)}},
+        )
 
     def proportional(self, total_mw: float) -> np.ndarray:
         """The outputs that sum to `total_mw` with every unit equally far through its range."""

@@ -46,6 +46,14 @@ class Ranges:
     def has_zones(self) -> bool:
         return self.low_mw.shape[1] > 1
 
+    def within(self, low_mw: np.ndarray, high_mw: np.ndarray) -> "Ranges":
+        """Cut to these limits. Where that leaves nothing, the limits themselves are the range."""
+        low, high = np.maximum(self.low_mw, low_mw[:, None]), np.minimum(self.high_mw, high_mw[:, None])
+        if not self.has_zones:
+            return Ranges(*np.where(low <= high, [low, high], [low_mw[:, None], high_mw[:, None]]))
+        cut = [[pair for pair in zip(*ends, strict=True) if pair[0] <= pair[1]] for ends in zip(low, high, strict=True)]
+        return Ranges.of([own or [(low_mw[unit], high_mw[unit])] for unit, own in enumerate(cut)])
+
     def intervals(self, unit: int) -> list[Interval]:
         return sorted(set(zip(self.low_mw[unit].tolist(), self.high_mw[unit].tolist(), strict=True)))
 

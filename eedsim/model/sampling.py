@@ -16,6 +16,7 @@ from eedsim.model.distributions import Scatter
 
 PAGE = 512
 SOURCES = ("generation", "loads", "sgen", "cost", "emission")
+_HISTORY_STREAM = len(SOURCES) + 2  # the two before it are the designs'
 
 
 class Purpose(IntEnum):
@@ -56,6 +57,12 @@ def draw_page(sources: Mapping[str, Scatter], sample: SampleSet, page: int) -> d
         blocks = np.split(ndtri(points.clip(1e-12, 1 - 1e-12)), np.cumsum(widths)[:-1], axis=1)
         scores = dict(zip(sources, blocks, strict=True))
     return {name: sources[name].factors(np.ascontiguousarray(z.T)) for name, z in scores.items()}
+
+
+def stratified(sample: SampleSet, page: int) -> np.ndarray:
+    """A uniform number for each instance of a page, one from each of as many equal strata. They pick past hours."""
+    count, stream = min(PAGE, sample.size - page * PAGE), _stream(sample, _HISTORY_STREAM, page)
+    return (stream.permutation(count) + stream.random(count)) / count
 
 
 def _stream(sample: SampleSet, source: int, page: int) -> np.random.Generator:

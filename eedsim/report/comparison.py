@@ -113,10 +113,13 @@ def _outcomes(result: Record, at_risk: bool) -> Iterator[Measured]:
         yield "Lower bound on R", "", 4, chosen["reliability_lower"]
     for aim in objectives(result):
         yield f"Least {aim.noun}{kinds['objective']}", aim.unit, aim.decimals, feasible[aim.objective].min()
-    yield "Demand", "MW", 1, result.summary["demand_mw"]
+    yield "Demand" + ", on average" * result.is_day, "MW", 1, result.summary["demand_mw"]
 
 
 def _outputs(result: Record) -> Iterator[Measured]:
+    if result.is_day:
+        own = result.schedule[result.schedule["dispatch"] == rows.featured(result)]
+        return ((str(name), "MWh", 1, mwh) for name, mwh in own.groupby("unit", sort=False)["p_mw"].sum().items())
     return ((str(name), "MW", 2, p_mw) for name, p_mw in rows.outputs(result).iloc[rows.featured(result)].items())
 
 
@@ -142,6 +145,10 @@ def _cautions(results: Mapping[str, Record]) -> list[str]:
     cautions = [_why_unusable(label, result) for label, result in results.items() if not is_usable(result)]
     if len({frozenset(unit["name"] for unit in result.summary["units"]) for result in usable}) > 1:
         cautions.append("The fleets differ. Units are matched by name.")
+    if len(spans := {len(set(result.hours["time"])) if result.is_day else 1 for result in usable}) > 1:
+        cautions.append(
+            f"They are of {listed(map(str, sorted(spans)))} hours, so their totals cannot be set against each other."
+        )
     if len({frozenset(result.summary["objectives"]) for result in usable}) > 1:
         cautions.append("The objectives differ, so the recommended dispatches answer different questions.")
     if len(units := {quantities(r)["emission"].unit for r in usable if "emission" in quantities(r)}) > 1:

@@ -37,22 +37,24 @@ def paragraphs(result: Record) -> list[str]:
     values = result.front.iloc[row]
     if pd.isna(values["cost"]):
         return ["Its load flow does not converge, so it has no cost, losses or slack output."]
-    opening = " ".join([_outcome(result, values), *_standing(result, row)])
+    opening = " ".join([_outcome(result, values), *standing(result, row)])
     return [opening, " ".join(_risk(result, row))] if result.summary["stochastic"] else [opening]
 
 
-def cards(result: Record) -> list[Card]:
-    values = result.front.iloc[rows.featured(result)]
+def cards(result: Record, row: int) -> list[Card]:
+    values = result.front.iloc[row]
     if pd.isna(values["cost"]):
         return []
     measured = [quantity for quantity in quantities(result).values() if quantity.nominal]
-    shown = [_card(result, quantity, values) for quantity in measured if quantity.name != "loss" or values["loss_mw"]]
+    shown = [_card(result, each, values) for each in measured if each.name != "loss" or values["loss_objective"]]
     if result.summary["stochastic"]:
         target = result.summary["target"]
         remark = f"at least {reliability(values['reliability_lower'])}" + (
             f", target {stated(target)}" if target else ""
         )
-        shown.append(Card("Reliability R", reliability(values["reliability"]), "", remark))
+        shown.append(
+            Card("Reliability R" + ", worst hour" * result.is_day, reliability(values["reliability"]), "", remark)
+        )
     return shown
 
 
@@ -62,6 +64,8 @@ def success(result: Record) -> str:
     rule, constraints = settings["reliability"], settings["constraints"]
     if rule["criterion"] == "band":
         balance = f"{summary['slack']} stays within ±{stated(rule['band'])} of its planned output"
+    elif rule["balancing"] == "reserves":
+        balance = "the reserves cover its imbalance"
     elif rule["balancing"] == "shared":
         balance = "every balancing unit stays within its limits"
     else:
@@ -82,22 +86,26 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _outcome(result: Record, values: pd.Series) -> str:
+def effects(result: Record, values: pd.Series) -> str:
+    """What a row costs and emits, worded to follow its name."""
     measured, stochastic = quantities(result), result.summary["stochastic"]
-    effects = [
+    amounts = [
         f"{verb if stochastic else verb + 's'} {measured[name].amount(values[f'{name}_mean' if stochastic else name])}"
         for name, verb in (("cost", "cost"), ("emission", "emit"))
         if name in measured
     ]
+    return "is expected to " * stochastic + listed(amounts)
+
+
+def _outcome(result: Record, values: pd.Series) -> str:
     subject = f"row {values.name}" if rows.is_evaluation(result) and len(result.front) > 1 else "this dispatch"
-    expected = "is expected to " * stochastic
-    return f"At a demand of {result.summary['demand_mw']:,.1f} MW, {subject} {expected}{listed(effects)}."
+    return f"At a demand of {result.summary['demand_mw']:,.1f} MW, {subject} {effects(result, values)}."
 
 
-def _standing(result: Record, row: int) -> Iterator[str]:
+def standing(result: Record, row: int) -> Iterator[str]:
     """How the row compares with the others."""
     aims, feasible = objectives(result), result.summary["feasible"]
-    nouns = listed(aim.noun for aim in aims)
+    nouns, plans = listed(aim.noun for aim in aims), "schedules" if result.is_day else "dispatches"
     basis = f" ({risk_measure(result)})" if result.summary["stochastic"] else ""
     if not result.front["feasible"].iloc[row]:
         yield rows.verdicts(result)[row]
@@ -105,9 +113,9 @@ def _standing(result: Record, row: int) -> Iterator[str]:
         yield "As planned, it keeps every limit that the scenario enforces."
     elif len(aims) == 1 or feasible == 1:
         origin = "given" if rows.is_evaluation(result) else "found"
-        yield f"Of the feasible dispatches {origin}, it has the lowest {nouns}{basis}."
+        yield f"Of the feasible {plans} {origin}, it has the lowest {nouns}{basis}."
     else:
-        yield f"Of {feasible:,} feasible dispatches, it strikes the best balance of {nouns}."
+        yield f"Of {feasible:,} feasible {plans}, it strikes the best balance of {nouns}."
         if others := [(role, other) for role, other in rows.ends(result).items() if other != row]:
             role, other = others[0]
             changes = [_change(result.front[aim.objective], row, other, aim.noun) for aim in aims]

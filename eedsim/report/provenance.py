@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from eedsim.report.quantities import stated
-from eedsim.results.summary import Summary
+from eedsim.results.summary import Summary, is_day
 
 _LOSS_MODELS = {"ac": "AC load flow", "b-matrix": "B-matrix formula", "none": "None"}
 _SOURCES = {
@@ -27,13 +27,25 @@ def inputs(summary: Summary) -> Iterator[tuple[str, str]]:
     if "network" in system:
         yield "Network", system["network"]
     capacity_mw = sum(unit["p_max_mw"] for unit in units)
-    yield "Units", f"{len(units):,}, with a capacity of {capacity_mw:,.1f} MW. The slack is {summary['slack']}."
-    yield "Demand", f"{summary['demand_mw']:,.1f} MW"
+    yield (
+        "Units",
+        f"{len(units):,}, with a capacity of {capacity_mw:,.1f} MW."
+        + f" The slack is {summary['slack']}." * (not is_day(summary)),
+    )
+    if horizon := summary.get("horizon"):
+        yield "Hours", f"{horizon['hours']} from {horizon['start'][:16].replace('T', ' ')}"
+        yield (
+            "Commitment",
+            {"all-on": "All on", "optimize": "Optimised"}.get(settings["horizon"]["commitment"], "Given"),
+        )
+    yield "Demand", f"{summary['demand_mw']:,.1f} MW" + " on average" * is_day(summary)
     yield "Losses", _LOSS_MODELS[system.get("losses") or _default_losses(summary)]
     yield "Decisions", ", ".join(["Outputs", *(key for key, on in settings.get("controls", {}).items() if on)])
     for key, label in _SOURCES.items():
         if source := settings["uncertainty"].get(key):
             yield label, ", ".join(_scatter(source))
+    if "history" in settings["uncertainty"]:
+        yield "Forecast errors", "From past hours with a like forecast"
     if not summary["stochastic"]:
         yield "Uncertainty", "None"
 
@@ -46,7 +58,8 @@ def work(summary: Summary) -> Iterator[tuple[str, str]]:
     if origins := {(row["found_by"], row["solver_status"]) for row in summary["notable"].values() if "found_by" in row}:
         yield "Found by", ", ".join(by if status == "none" else f"{by} ({status})" for by, status in sorted(origins))
     if summary["stochastic"]:
-        yield "Validation", f"{summary['settings']['validation']['samples']:,} instances for each dispatch"
+        each = "hour" if is_day(summary) else "dispatch"
+        yield "Validation", f"{summary['settings']['validation']['samples']:,} instances for each {each}"
     engine = f" by the {summary['engine']} engine" if summary["engine"] else ""
     yield (
         "Load flows" if engine else "Power balances",

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eedsim.formulation.quantities import QUANTITIES
+from eedsim.formulation.quantities import quantity, with_pollutants
 from eedsim.results.record import Record
+from eedsim.results.summary import unit_of
 
 MISSING = "–"
 
@@ -22,7 +23,7 @@ class Quantity:
     @property
     def nominal(self) -> str | None:
         """Its column of nominal values. Unreliability has none."""
-        return QUANTITIES[self.name].column
+        return quantity(self.name).column
 
     @property
     def objective(self) -> str:
@@ -41,10 +42,10 @@ class Quantity:
 
 def quantities(result: Record) -> dict[str, Quantity]:
     """All that the front has columns for, by name."""
-    unit, front = result.summary["emission_unit"], result.front
+    summary, front = result.summary, result.front
     return {
-        name: Quantity(name, known.noun, known.unit(unit), _decimals(front[f"{name}_objective"], known.digits))
-        for name, known in QUANTITIES.items()
+        name: Quantity(name, known.noun, unit_of(summary, name), _decimals(front[f"{name}_objective"], known.digits))
+        for name, known in with_pollutants(summary.get("pollutants", [])).items()
         if f"{name}_objective" in front
     }
 

@@ -2,11 +2,9 @@
 
 import pandas as pd
 
-from eedsim.formulation.quantities import QUANTITIES
+from eedsim.formulation.quantities import quantity
 from eedsim.report.quantities import rate, stated
 from eedsim.results.record import Record
-
-_ENDS = {f"least_{name}": quantity.best for name, quantity in QUANTITIES.items()}
 
 
 def is_evaluation(result: Record) -> bool:
@@ -35,7 +33,8 @@ def featured(result: Record) -> int:
 
 def ends(result: Record) -> dict[str, int]:
     """The row that is best in each objective, under a word such as "cheapest"."""
-    return {_ENDS[label]: row["row"] for label, row in result.summary["notable"].items() if label in _ENDS}
+    least = {label.removeprefix("least_"): row for label, row in result.summary["notable"].items() if "least_" in label}
+    return {quantity(name).best: row["row"] for name, row in least.items()}
 
 
 def roles(result: Record) -> dict[int, str]:
@@ -81,7 +80,7 @@ def commonest_failure(result: Record, row: int) -> str | None:
     if failing.empty:
         return None
     worst = failing.iloc[int(failing["failures"].argmax())]
-    return f"{_breach(worst)} in {rate(worst['failure_rate'])} of instances"
+    return f"{breach(worst)} in {rate(worst['failure_rate'])} of instances"
 
 
 def _featured_role(result: Record) -> str:
@@ -100,9 +99,9 @@ def _verdict(result: Record, values: pd.Series, broken: pd.DataFrame | None) -> 
     if broken is not None:
         first, others = broken.iloc[0], len(broken) - 1
         more = f" It breaks {others} more limit{'s' * (others > 1)}." if others else ""
-        return f"Even as planned, {_breach(first)}, by {abs(first['nominal'] - first['bound']):,.4g}.{more}"
+        return f"Even as planned, {breach(first)}, by {abs(first['nominal'] - first['bound']):,.4g}.{more}"
     return f"The lower bound on its reliability falls short of the target of {stated(result.summary['target'] or 0)}."
 
 
-def _breach(limit: pd.Series) -> str:
+def breach(limit: pd.Series) -> str:
     return f"{limit['limit']} is {limit['side']} {limit['bound']:,.5g} {limit['unit']}"

@@ -3,6 +3,7 @@
 from typing import Any
 
 from eedsim.report import narrative, provenance, rows, tables
+from eedsim.report.day.page import day_html
 from eedsim.report.figures.convergence import convergence_figures
 from eedsim.report.figures.distributions import distribution_figures
 from eedsim.report.figures.front import front_figures
@@ -14,6 +15,8 @@ from eedsim.results.record import Record
 
 
 def report_html(result: Record) -> str:
+    if result.is_day:
+        return day_html(result)
     summary = result.summary
     return render_page(
         "report.html",
@@ -43,7 +46,7 @@ def _lead(result: Record) -> dict[str, Any]:
     return {
         "heading": narrative.heading(result),
         "paragraphs": narrative.paragraphs(result),
-        "cards": narrative.cards(result),
+        "cards": narrative.cards(result, rows.featured(result)),
         "units": tables.unit_lines(result),
         "alternatives": tables.alternatives(result),
     }

@@ -14,7 +14,7 @@ from eedsim.clustering import representatives as cluster_representatives
 from eedsim.decision import fuzzy, rules
 from eedsim.errors import InputError, RunError
 from eedsim.results.record import Record, read_record
-from eedsim.results.summary import why_infeasible
+from eedsim.results.summary import Summary, unit_of, why_infeasible
 
 
 class NoDispatch(RunError):
@@ -35,14 +35,14 @@ def pick(
     The caps narrow the front first. Then one of `weights` (one for each objective), `carbon_price`
     ($ per unit of emission) and `representatives` (how many) chooses. Without any, a cap on emission
     alone gives the cheapest row, and a cap on cost alone the cleanest. All read the `_objective`
-    columns. Raises RunError if no row qualifies.
+    columns, which for a day are totals. Raises RunError if no row qualifies.
     """
     result = result if isinstance(result, Record) else read_record(result)
     caps = {name: cap for name, cap in (("emission", max_emission), ("cost", max_cost)) if cap is not None}
     request = _Request(weights, carbon_price, representatives, caps)
     if faults := list(request.faults(result)):
         raise InputError(*faults)
-    rows = _under_caps(feasible_rows(result), caps, result.summary["emission_unit"])
+    rows = _under_caps(feasible_rows(result), caps, result.summary)
     return rows.iloc[request.choose(rows, result.summary["objectives"])]
 
 
@@ -96,10 +96,10 @@ class _Request:
         return [rules.least(cost, emission) if "emission" in self.caps else rules.least(emission, cost)]
 
 
-def _under_caps(rows: pd.DataFrame, caps: dict[str, float], emission_unit: str) -> pd.DataFrame:
+def _under_caps(rows: pd.DataFrame, caps: dict[str, float], summary: Summary) -> pd.DataFrame:
     among = "feasible dispatch"
     for name, cap in caps.items():
-        values, unit = rows[f"{name}_objective"], "$/h" if name == "cost" else emission_unit
+        values, unit = rows[f"{name}_objective"], unit_of(summary, name)
         if values.min() > cap:
             best = f"The least is {_rounded_up(values.min()):.7g} {unit}: raise the cap to that."
             raise NoDispatch(f"No {among} keeps {name} within {cap:.10g} {unit}. {best}")

@@ -19,7 +19,8 @@ FORMAT = 1
 SUMMARY = "summary.json"
 REPORT = "report.html"
 TABLES = ("front", "history", "limits", "instances")
-NETWORK_TABLES = ("buses", "branches")  # only of a study with a load flow
+OPTIONAL_TABLES = ("buses", "branches", "hours", "schedule", "replay")
+WITH_CSV = ("front", "limits", "hours", "schedule", "replay")
 UNFINISHED: Final = "unfinished"
 
 
@@ -36,6 +37,13 @@ class Record:
     location: str | None = None  # the folder, once it has been saved
     buses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # of the notable dispatches, if there are any
     branches: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    hours: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # of a day: a row per schedule and hour
+    schedule: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # and per unit too
+    replay: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # once `eedsim replay` has been run
+
+    @property
+    def is_day(self) -> bool:
+        return not self.hours.empty
 
     @property
     def compromise(self) -> pd.Series | None:
@@ -47,12 +55,16 @@ class Record:
 def write_record(record: Record, report: str, folder: Folder) -> None:
     """The summary goes last: until it does, the folder is plainly unfinished."""
     write_inputs(record.inputs, folder)
-    for name in (*TABLES, *(name for name in NETWORK_TABLES if not getattr(record, name).empty)):
-        folder.write(f"{name}.parquet", getattr(record, name).to_parquet(index=False))
-    for name in ("front", "limits"):
-        folder.write(f"{name}.csv", csv_bytes(getattr(record, name)))
+    for name in (*TABLES, *(name for name in OPTIONAL_TABLES if not getattr(record, name).empty)):
+        write_table(getattr(record, name), name, folder)
     folder.write(REPORT, report.encode())
     write_summary(record.summary, folder)
+
+
+def write_table(table: pd.DataFrame, name: str, folder: Folder) -> None:
+    folder.write(f"{name}.parquet", table.to_parquet(index=False))
+    if name in WITH_CSV:
+        folder.write(f"{name}.csv", csv_bytes(table))
 
 
 def write_inputs(inputs: Mapping[str, bytes], folder: Folder) -> None:
@@ -90,8 +102,8 @@ def read_record(location: str | Path | Folder) -> Record:
         raise InputError(f"{folder / SUMMARY}: this is damaged, or not one study's. Name the folder of a single study.")
     front, history, limits, instances = (_read_table(folder, f"{name}.parquet") for name in TABLES)
     inputs = {name.removeprefix("inputs/"): folder.read(name) for name in names if name.startswith("inputs/")}
-    network = {name: _read_table(folder, f"{name}.parquet") for name in NETWORK_TABLES if f"{name}.parquet" in names}
-    return Record(cast(Summary, summary), front, history, limits, instances, inputs, folder.label, **network)
+    optional = {name: _read_table(folder, f"{name}.parquet") for name in OPTIONAL_TABLES if f"{name}.parquet" in names}
+    return Record(cast(Summary, summary), front, history, limits, instances, inputs, folder.label, **optional)
 
 
 def _read_table(folder: Folder, name: str) -> pd.DataFrame:

@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from eedsim.formulation.quantities import quantity
+
 Status = Literal["complete", "infeasible", "failed", "unfinished"]
 
 
@@ -23,6 +25,15 @@ class Unit(TypedDict):
     p_min_mw: float
     p_max_mw: float
     share: float  # its participation factor, unless a dispatch sets that
+    fuel: NotRequired[str]
+    area: NotRequired[str]
+    owner: NotRequired[str]
+
+
+class Span(TypedDict):
+    start: str
+    hours: int
+    totals: bool  # whether this is a day, whose front holds totals
 
 
 class Description(TypedDict):
@@ -38,6 +49,8 @@ class Description(TypedDict):
     units: list[Unit]
     notes: list[str]
     settings: dict[str, Any]
+    pollutants: NotRequired[list[str]]  # besides `emission`
+    horizon: NotRequired[Span]
 
 
 class Violation(TypedDict):
@@ -45,6 +58,7 @@ class Violation(TypedDict):
     value: float
     bound: float
     unit: str
+    time: NotRequired[str]
 
 
 class Infeasibility(TypedDict):
@@ -54,6 +68,7 @@ class Infeasibility(TypedDict):
     message: str
     must_give: NotRequired[list[Violation]]
     would_help: NotRequired[list[str]]
+    hours: NotRequired[list[str]]
 
 
 class Audit(TypedDict):
@@ -93,6 +108,15 @@ class Mark(Heading):
 
 class Summary(Mark, Outcome, Description):
     """That of a finished one."""
+
+
+def is_day(summary: Summary) -> bool:
+    return "horizon" in summary and summary["horizon"]["totals"]
+
+
+def unit_of(summary: Summary, name: str) -> str:
+    """That of a quantity's columns in the front."""
+    return quantity(name).unit(summary["emission_unit"], total=is_day(summary))
 
 
 def why_infeasible(summary: Summary) -> str:

@@ -16,18 +16,29 @@ _NONE_MW = 1e8  # files write 1e9 for "no limit"
 
 
 def claim_generators(
-    table: UnitTable, generator_buses: Sequence[int], network_label: str, islanded: Collection[int]
+    table: UnitTable,
+    generator_buses: Sequence[int],
+    network_label: str,
+    islanded: Collection[int],
+    own_names: Sequence[str] = (),
 ) -> list[int]:
-    """Which generator each row stands for. Rows that share a bus take its generators in the file's order."""
+    """Which generator each row stands for: the one of its name on its bus, or else the next there in the file."""
     if "bus" not in table.columns:
         raise InputError(f"{table.label}: with a network, each unit needs its bus. Add a column 'bus'.")
     unclaimed: dict[float, list[int]] = {}
     for generator, bus in enumerate(generator_buses):
         unclaimed.setdefault(bus, []).append(generator)
     listed = ", ".join(map(str, sorted(unclaimed)[:30])) + (", …" if len(unclaimed) > 30 else "")
+    by_name = {(name.casefold(), bus): k for k, (name, bus) in enumerate(zip(own_names, generator_buses, strict=False))}
+    namesakes = [
+        by_name.get((name.casefold(), bus)) for name, bus in zip(table.names, table.columns["bus"], strict=True)
+    ]
+    unclaimed = {bus: [k for k in own if k not in namesakes] for bus, own in unclaimed.items()}
     faults, claimed = [], []
-    for place, bus in zip(table.places, table.columns["bus"], strict=True):
-        if unclaimed.get(bus):
+    for place, bus, namesake in zip(table.places, table.columns["bus"], namesakes, strict=True):
+        if namesake is not None:
+            claimed.append(namesake)
+        elif unclaimed.get(bus):
             claimed.append(unclaimed[bus].pop(0))
         elif bus in unclaimed:
             faults.append(
@@ -39,9 +50,7 @@ def claim_generators(
                 "Close a branch to it, or remove the row."
             )
         elif not np.isnan(bus):  # the table's reader has reported that
-            faults.append(
-                f"{place}: bus {bus:.0f} has no generator in service in {network_label}. Use one of: {listed}."
-            )
+            faults.append(f"{place}: bus {bus:.0f} has no generator in {network_label}. Use one of: {listed}.")
     if len(claimed) < len(table.names):
         raise InputError(*faults)
     return claimed

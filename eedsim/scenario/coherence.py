@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from eedsim.errors import suggestion
+from eedsim.formulation.quantities import QUANTITIES, SHORTFALL
+from eedsim.model.pollutants import POLLUTANTS
 from eedsim.scenario.schema import LOCAL, Search, Settings, System
 from eedsim.sizes import MAX_POPULATION
 
@@ -27,6 +29,7 @@ def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     yield from _in_system(settings)
     yield from _in_columns(settings.system)
     yield from _in_uncertainty(settings)
+    yield from _in_horizon(settings)
     yield from _in_objectives(settings)
     yield from _in_search(settings.search)
 
@@ -42,16 +45,29 @@ def misfits(search: Search, objectives: tuple[str, ...]) -> Iterator[tuple[str, 
             yield "search.reference_points", f"point {number} is {point}. Give one value for each of: {named}."
 
 
+def idle_search(settings: Settings) -> Iterator[str]:
+    """No fault, for they count again with `horizon.hours = 1`."""
+    idle = settings.search.model_fields_set - {"seed", "points", "refine", "refine_samples"}
+    if settings.is_day and (keys := sorted(idle - {"method"} if settings.search.method == LOCAL else idle)):
+        yield f"{', '.join(f'search.{key}' for key in keys)}: no effect on a day, which the solvers plan alone."
+
+
 def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
     system, constraints = settings.system, settings.constraints
     if system.network is None:
-        for key in ("units", "demand_mw"):
+        for key in ("units", "demand_mw")[: 1 if settings.series.loads or settings.series.area_loads else 2]:
             if getattr(system, key) is None:
                 yield f"system.{key}", "is required without a network. Add it, or add system.network."
         if system.loss_model == "ac":
             yield "system.losses", '"ac" needs a network. Add system.network, or choose "none" or "b-matrix".'
     if system.loss_model == "b-matrix" and system.b_matrix is None:
         yield "system.losses", '"b-matrix" needs loss coefficients. Add system.b_matrix.'
+    if system.unit_changes and system.units is None:
+        yield "system.unit_changes", "changes a unit table. Add system.units, which `eedsim init --network` writes."
+    for name in {*system.pollutants} & {*QUANTITIES, SHORTFALL, "heat", "ramp", "start", "reliability"}:
+        yield "system.pollutants", f"'{name}' has a meaning already. Give the pollutant another name."
+    if settings.reliability.balancing == "reserves" and settings.reliability.criterion == "band":
+        yield "reliability.criterion", '"band" is about the slack, which "reserves" treats as any unit. Remove it.'
     if system.b_matrix_base_mw and system.b_matrix is None:
         yield "system.b_matrix_base_mw", "is the base of a system.b_matrix. Add one, or remove the key."
     enabled = {**constraints.model_dump(), "reactive": constraints.reactive != "ignore"}
@@ -60,7 +76,7 @@ def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
             yield f"constraints.{key}", 'needs a load flow. Set system.losses = "ac", or remove it.'
     if settings.controls.voltages and system.loss_model != "ac":
         yield "controls.voltages", 'needs a load flow. Set system.losses = "ac", or remove it.'
-    if settings.controls.participation and settings.reliability.balancing != "shared":
+    if settings.controls.participation and settings.reliability.balancing != "shared" and not settings.is_day:
         yield (
             "controls.participation",
             'needs units that share the imbalance. Set reliability.balancing = "shared", or remove it.',
@@ -70,16 +86,17 @@ def _in_system(settings: Settings) -> Iterator[tuple[str, str]]:
 def _in_columns(system: System) -> Iterator[tuple[str, str]]:
     if system.columns is None:
         return
-    from eedsim.files.tables.headings import NUMERIC, TEXT
+    from eedsim.files.tables.headings import TEXT, column_names
 
+    known = column_names(system.pollutants)
     if system.units is None:
         yield "system.columns", "names the headings of a unit table. Add system.units, or remove it."
     for name, column in system.columns.items():
-        if name not in NUMERIC + TEXT:
+        if name not in known:
             reversed_ = f'Write it the other way round: {column.heading} = "{name}".'
-            remedy = reversed_ if column.heading in NUMERIC + TEXT else suggestion(name, NUMERIC + TEXT)
+            remedy = reversed_ if column.heading in known else suggestion(name, known)
             yield f"system.columns.{name}", f"a unit table has no such column. {remedy}"
-        elif column.times is not None and name in ("name", "bus", "comment"):
+        elif column.times is not None and name in {"bus", *TEXT} - {"prohibited_zones"}:
             yield f"system.columns.{name}.times", f"a {name} is no quantity to multiply. Remove it."
 
 
@@ -91,15 +108,55 @@ def _in_uncertainty(settings: Settings) -> Iterator[tuple[str, str]]:
             yield f"uncertainty.{name}.truncate", "a uniform distribution is bounded already. Remove it."
 
 
+def _in_horizon(settings: Settings) -> Iterator[tuple[str, str]]:
+    horizon, series, system = settings.horizon, settings.series, settings.system
+    if horizon is None:
+        dated = {"series": any(files for _, files in series), "uncertainty.history": settings.uncertainty.history}
+        for key in (key for key, given in {**dated, "system.previous_h": system.previous_h}.items() if given):
+            yield key, "needs hours to be read for. Add a [horizon], as with start = 2020-07-16T00:00:00."
+        return
+    if horizon.start and horizon.start.minute + horizon.start.second + horizon.start.microsecond:
+        yield "horizon.start", "is within an hour. Give a whole hour."
+    if series.loads and series.area_loads:
+        yield "series.area_loads", "gives the demand, and so does series.loads. Remove one."
+    if system.demand_mw and (series.loads or series.area_loads):
+        yield "system.demand_mw", "is given by the series. Remove it; system.load_factor scales the series."
+    if not settings.is_day:
+        return
+    for name in {*(settings.objectives.minimize or [])} & {"loss", "security", "unreliability"}:
+        yield "objectives.minimize", f'a day trades cost against pollutants. Remove "{name}", or plan one hour.'
+    if settings.objectives.monitored:
+        yield "objectives.monitored", "a day has no security index. Remove it, or plan one hour."
+    if settings.reliability.criterion == "band":
+        yield "reliability.criterion", '"band" needs one slack throughout, which a day need not have. Remove it.'
+    if settings.controls.participation:
+        yield (
+            "controls.participation",
+            'is for one hour. For a day, set reliability.balancing = "reserves": whoever has room then takes part.',
+        )
+    if not settings.search.refine:
+        yield "search.refine", "a day is planned by the solvers alone. Remove it."
+
+
 def _in_objectives(settings: Settings) -> Iterator[tuple[str, str]]:
     minimize, model = settings.objectives.minimize or [], settings.system.loss_model
+    pollutants = [*settings.system.pollutants, *POLLUTANTS]
+    for number, name in enumerate(minimize, start=1):
+        if name not in (*QUANTITIES, *pollutants):
+            yield (
+                f"objectives.minimize[{number}]",
+                f"{name!r} is not known. {suggestion(name, [*QUANTITIES, *pollutants])}",
+            )
+    for name in settings.objectives.at_most:
+        if name not in (capped := ("cost", "emission", *pollutants)):
+            yield f"objectives.at_most.{name}", f"cannot be capped. {suggestion(name, capped)}"
     if len(set(minimize)) < len(minimize):
         yield "objectives.minimize", "names an objective twice. Remove one."
     if "loss" in minimize and model == "none":
         yield "objectives.minimize", '"loss" needs a loss model. Set system.losses to "ac" or "b-matrix".'
     if ("security" in minimize or settings.objectives.monitored) and model != "ac":
         yield "objectives", 'the security index needs a load flow. Set system.losses = "ac".'
-    if "unreliability" in minimize and not settings.uncertainty.sources:
+    if "unreliability" in minimize and not (settings.uncertainty.sources or settings.uncertainty.history):
         yield "objectives.minimize", '"unreliability" needs something uncertain. Add an [uncertainty] section.'
 
 

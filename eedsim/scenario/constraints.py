@@ -7,17 +7,12 @@ from eedsim.scenario.schema import Constraints, Objectives, Settings
 
 def watch_for(settings: Settings, stated: Watch, label: str, faults: Faults) -> Watch:
     constraints = settings.constraints
-    reactive = stated.reactive if constraints.reactive != "ignore" else ()
-    # A reference bus cannot give up its voltage, so its limits are checked even under "switch".
-    switched = tuple(limit for limit in reactive if constraints.reactive == "switch" and not limit.reference)
     return Watch(
         branches=stated.branches if constraints.branches else (),
         voltages=stated.voltages if constraints.voltages else (),
-        reactive=tuple(limit for limit in reactive if limit not in switched),
         angles=stated.angles if constraints.angles else (),
-        switched=switched,
         monitored=_monitored(settings.objectives, stated.branches, label, faults),
-    )
+    ).with_reactive(stated.reactive, constraints.reactive)
 
 
 def idle_constraints(constraints: Constraints, watch: Watch) -> list[str]:

@@ -33,7 +33,7 @@ def given_dispatches(source: "Path | pd.DataFrame", decisions: Decisions) -> tup
     fleet, faults, notes = decisions.fleet, Faults(), []
     wanted = [name for block in decisions.blocks for names in block.columns for name in names]
     required = [wanted[unit] for unit in np.flatnonzero(fleet.free) if unit not in fleet.given_mw]
-    table = read_dispatches(source, wanted, required, _refusals(decisions, set(wanted)))
+    table = read_dispatches(source, wanted, required, _refusals(decisions, set(wanted)), fleet.curves)
     dispatches = np.zeros((len(table.places), len(decisions)))
     for block in decisions.blocks:
         for k, names in enumerate(block.columns):

@@ -116,6 +116,10 @@ def _explain(schema: type[BaseModel], problem: Any) -> str:
     if kind == "literal_error":
         choices = re.findall(r"'(.*?)'", problem["ctx"]["expected"])
         return f"{given!r} is not known. {suggestion(str(given), choices)}"
+    if kind == "datetime_type":
+        return f"{given!r} should be a date and time, written like 2020-07-16T00:00:00."
+    if kind == "string_pattern_mismatch":
+        return f"{given!r} should be a short word of small letters and digits, as in pm25."
     if kind == "list_type":
         return f"{given!r} should be a list, written in square brackets."
     if kind in ("int_type", "float_type") and isinstance(given, str):

@@ -1,5 +1,7 @@
 """From a unit table and its network to a Fleet: who is the slack, who balances, and whether they can."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eedsim.errors import Faults, listing
@@ -9,28 +11,37 @@ from eedsim.grid.elements import is_reference
 from eedsim.model.fleet import Fleet
 from eedsim.scenario import units
 from eedsim.scenario.schema import Settings
+from eedsim.scenario.series import Outlook
 
 
-def build_fleet(settings: Settings, table: UnitTable, case: Case | None, label: str, faults: Faults) -> Fleet:
-    system = settings.system
-    cost = units.cost_curves(table, case.units if case else (), system.coefficient_base_mw)
-    emission = units.emission_curves(table, system.coefficient_base_mw)
-    curves = {"cost": cost, "emission": emission} if emission else {"cost": cost}
-    for each in curves.values():
-        units.check_curves(table, each, faults)
+def build_fleet(
+    settings: Settings, table: UnitTable, case: Case | None, outlook: Outlook | None, label: str, faults: Faults
+) -> Fleet:
+    """With every unit on. Under a horizon, ramps are left to the hours."""
+    system, generators = settings.system, case.units if case else ()
+    curves, starts = units.all_curves(table, generators, system, label, faults)
+    for name in {"cost", "emission"} & set(curves):
+        units.check_curves(table, curves[name], faults)
     slack, free = _roles(settings, table, case, label, faults)
-    return Fleet(
+    out = np.isin([name.casefold() for name in table.names], [name.casefold() for name in system.out_of_service])
+    fleet = Fleet(
         names=table.names,
-        p_min_mw=units.column(table, "p_min_mw"),
-        p_max_mw=units.column(table, "p_max_mw"),
-        ranges=units.operating_ranges(table, system, label, faults),
+        p_min_mw=table.column("p_min_mw"),
+        p_max_mw=table.column("p_max_mw"),
+        ranges=units.operating_ranges(table, ~out & (settings.horizon is None), faults),
         curves=curves,
         slack=slack,
         free=free,
-        participation=_participation(settings, table, case, slack, label, faults),
-        loads=tuple(k for k, unit in enumerate(case.units if case else ()) if unit.is_load),
-        given_mw={k: unit.p_mw for k, unit in enumerate(case.units if case else ()) if unit.sign < 0},
+        participation=(np.arange(len(free)) == slack).astype(float),
+        loads=tuple(k for k, unit in enumerate(generators) if unit.is_load),
+        given_mw={k: unit.p_mw for k, unit in enumerate(generators) if unit.sign < 0},
+        rule=settings.reliability.balancing,
+        curtailable=outlook.curtailable if outlook else (),
+        must_take=outlook.must_take if outlook else (),
+        stores=tuple(np.flatnonzero(table.column("energy_mwh", 0) > 0).tolist()) if outlook else (),
+        starts=starts,
     )
+    return replace(fleet, participation=_participation(settings, table, case, fleet, label, faults))
 
 
 def _roles(
@@ -55,20 +66,25 @@ def _roles(
 
 
 def _participation(
-    settings: Settings, table: UnitTable, case: Case | None, slack: int, label: str, faults: Faults
+    settings: Settings, table: UnitTable, case: Case | None, fleet: Fleet, label: str, faults: Faults
 ) -> np.ndarray:
-    slack_only = (np.arange(len(table.names)) == slack).astype(float)
-    if settings.reliability.balancing == "slack":
+    slack_only, rule = fleet.participation, fleet.rule
+    if rule == "slack":
         return slack_only
     place = f"{label}, reliability.balancing"
-    given = units.column(table, "participation")
-    p_min, p_max = units.column(table, "p_min_mw", 0), units.column(table, "p_max_mw", 0)
+    given = table.column("participation")
+    p_min, p_max = table.column("p_min_mw", 0), table.column("p_max_mw", 0)
     # A unit without any range would break its limits in every instance.
     weights = np.maximum(p_max, 0) * (p_min < p_max) if np.isnan(given).all() else np.nan_to_num(given)
+    faults.extend(
+        f"{table.places[unit]}: a store, or a unit with a series, holds no reserve. Set its participation to 0."
+        for unit in np.flatnonzero(fleet.limited & (given > 0))
+    )
+    weights[fleet.limited] = 0
     if case and settings.system.loss_model == "ac":
         if _reference_count(case) > 1:
             faults.append(
-                f'{place}: "shared" needs a network with one slack. Use "slack", or set controls.external_grids = true.'
+                f'{place}: "{rule}" needs a network with one slack. Use "slack", or set controls.external_grids = true.'
             )
         static = np.array([unit.static for unit in case.units])
         faults.extend(
@@ -77,7 +93,7 @@ def _participation(
         )
         weights[static] = 0
     if not weights.any():
-        faults.append(f'{place}: "shared" needs a unit with a participation above 0 in {table.label}.')
+        faults.append(f'{place}: "{rule}" needs a unit with a participation above 0 in {table.label}.')
         return slack_only
     return weights / weights.sum()
 
@@ -105,8 +121,9 @@ def shortages(settings: Settings, fleet: Fleet, case: Case | None, demand_mw: fl
     return []
 
 
-def missing_costs(settings: Settings, table: UnitTable, case: Case | None) -> list[str]:
-    lacking = np.flatnonzero(units.unpriced(table, case.units if case else ()))
+def missing_costs(settings: Settings, table: UnitTable, case: Case | None, fleet: Fleet) -> list[str]:
+    """Wind, sun, water and stores need none."""
+    lacking = np.flatnonzero(units.unpriced(table, case.units if case else ()) & ~fleet.limited)
     if len(lacking) == 0 or "cost" not in (settings.objectives.minimize or ["cost"]):
         return []
     others = f", and neither have {len(lacking) - 1} more units" if len(lacking) > 1 else ""
@@ -114,8 +131,8 @@ def missing_costs(settings: Settings, table: UnitTable, case: Case | None) -> li
     return [f"{table.places[lacking[0]]}: it has no cost{others}. {remedy} cost_const, cost_linear and cost_quadratic."]
 
 
-def partial_cost(table: UnitTable, case: Case | None) -> list[str]:
-    unpriced = units.unpriced(table, case.units if case else ())
+def partial_cost(table: UnitTable, case: Case | None, fleet: Fleet) -> list[str]:
+    unpriced = units.unpriced(table, case.units if case else ()) & ~fleet.limited
     if not unpriced.any():
         return []
     which = "every cost is 0" if unpriced.all() else "the total is partial"

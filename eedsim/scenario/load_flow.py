@@ -8,6 +8,7 @@ from eedsim.grid.controls import Controls, reactive_controls, voltage_controls
 from eedsim.grid.engines import BaseCase
 from eedsim.grid.first_guess import FirstGuess, is_strained
 from eedsim.grid.flows import Engine
+from eedsim.grid.hourly import Grid
 from eedsim.grid.reactive import reactive_limits
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.responding import Responding
@@ -69,9 +70,18 @@ class LoadFlow:
         from eedsim.grid.extract import dependence_of
 
         engine = replace(self.base.reference, watch=watch, controls=self.controls, first_guess=self._first_guess)
+        engine = replace(engine, response=self.fleet.response)
         if watch.switched or self.fleet.participation[self.fleet.slack] < 1:
             return replace(engine, responding=Responding.of(self.topology, dependence_of(self.base.engine.net)))
         return engine
+
+    def grid(self, reactive: str, by_kernel: bool) -> Grid:
+        """From which the hours of a day are made."""
+        from eedsim.grid.extract import dependence_of
+
+        solved, equations = self.base.engine, self.equations(self.watch)
+        dependence = dependence_of(solved.net)
+        return Grid(solved.case, *equations, self.watch, self.controls, reactive, dependence, by_kernel, solved.spur)
 
     @cached_property
     def _first_guess(self) -> FirstGuess | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from eedsim.errors import InputError, listing
 from eedsim.files.networks import load_network
+from eedsim.files.networks.switches import Switches
 from eedsim.files.tables import UnitTable
 from eedsim.grid.adjusting import further_grids, with_grids_dispatched, with_sgens_limited
 from eedsim.grid.case import Case
@@ -14,8 +15,13 @@ from eedsim.scenario.claims import claim_generators
 from eedsim.scenario.schema import Settings
 
 
-def read_network(source: Any, settings: Settings) -> Network:
-    network = _scaled(load_network(source, settings.controls.voltages), settings)
+def switches_for(settings: Settings, table: UnitTable | None) -> Switches:
+    claims = tuple(zip(table.names, table.column("bus"), strict=True)) if table else ()
+    return Switches(claims, settings.system.out_of_service, bool(settings.horizon or settings.system.out_of_service))
+
+
+def read_network(source: Any, settings: Settings, table: UnitTable | None) -> Network:
+    network = _scaled(load_network(source, settings.controls.voltages, switches_for(settings, table)), settings)
     if settings.controls.external_grids:
         network = with_grids_dispatched(network)
     reactive = settings.constraints.reactive
@@ -24,7 +30,11 @@ def read_network(source: Any, settings: Settings) -> Network:
 
 def case_of(network: Network, table: UnitTable, settings: Settings) -> Case:
     buses = [generator.bus for generator in network.generators]
-    units = tuple(network.generators[k] for k in claim_generators(table, buses, network.label, network.islanded))
+    names = [
+        each.own_name if network.matpower else str(network.net[each.table].name[each.index])
+        for each in network.generators
+    ]
+    units = tuple(network.generators[k] for k in claim_generators(table, buses, network.label, network.islanded, names))
     return Case(network, units, (*network.notes, *_notes(network, table, units, settings)))
 
 

@@ -1,6 +1,7 @@
 """What was understood of a scenario, as plain data."""
 
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 from eedsim.errors import InputError
 from eedsim.formulation.constraints import TOLERANCE, ConstraintTable
 from eedsim.grid.engines import BaseCase, obstacle
+from eedsim.model.fleet import Fleet
+from eedsim.model.sampling import Purpose
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.plausibility import oddities, prices
 from eedsim.scenario.scenario import Scenario, set_points_mw
@@ -21,7 +24,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
     system, fleet = scenario.system, scenario.system.fleet
     buses = [unit.bus for unit in system.case.units] if system.case else [None] * len(fleet)
     average, incremental = prices(fleet)
-    base_case = _base_case(scenario)
+    base_case = None if scenario.settings.is_day else _base_case(scenario)
     return {
         "name": scenario.name,
         "units": [
@@ -35,20 +38,56 @@ def overview(scenario: Scenario) -> dict[str, Any]:
             for unit, (name, bus) in enumerate(zip(fleet.names, buses, strict=True))
         ],
         "slack": fleet.names[fleet.slack],
-        "demand_mw": system.demand_mw,
+        "demand_mw": float(scenario.net_demand_mw.max()) if scenario.settings.is_day else system.demand_mw,
         "capacity_mw": float(fleet.ranges.ceiling_mw.sum()),
         "losses": scenario.settings.system.loss_model,
         "objectives": list(scenario.objectives),
         "controls": [key for key, on in scenario.settings.controls if on],
-        "uncertain": list(scenario.sources),
+        "uncertain": scenario.uncertain,
         "base_case": base_case,
-        "other_loss_models": _other_loss_models(scenario),
+        "other_loss_models": {} if scenario.settings.is_day else _other_loss_models(scenario),
+        **({"horizon": _horizon(scenario)} if system.horizon else {}),
         "notes": [
             *scenario.input_notes,
             *oddities(fleet, system.table),
+            *_hours_out_of_reach(scenario),
             *(_network_notes(scenario.load_flow.base) if scenario.load_flow else _formula_notes(scenario, base_case)),
         ],
     }
+
+
+def _horizon(scenario: Scenario) -> dict[str, Any]:
+    horizon, fleet, names = scenario.system.horizon, scenario.system.fleet, np.array(scenario.system.fleet.names)
+    assert horizon
+    first = horizon.forecasts[0]
+    days = [forecast.days(Purpose.VALIDATE) or 0 for forecast in horizon.forecasts]
+    return {
+        "start": horizon.times[0].isoformat(),
+        "hours": len(horizon.times),
+        "demand_mw": scenario.net_demand_mw.tolist(),
+        "capacity_mw": (horizon.limits_mw[:, 1] * horizon.may_run).sum(axis=1).tolist(),
+        "committed": names[(horizon.must_run != horizon.may_run).any(axis=0)].tolist(),
+        **{key: names[list(units)].tolist() for key, units in _kinds(fleet).items()},
+        "history": [horizon.outlook.columns[column].name for column in first.erring],
+        "validation_days": [min(days), max(days)] if first.analogues else None,
+    }
+
+
+def _kinds(fleet: Fleet) -> dict[str, tuple[int, ...]]:
+    return {"available": fleet.curtailable, "fixed": fleet.must_take, "stores": fleet.stores}
+
+
+def _hours_out_of_reach(scenario: Scenario) -> Iterator[str]:
+    """No fault: `run` says what such a day lacks, hour by hour."""
+    if horizon := scenario.system.horizon:
+        low, high = (horizon.limits_mw * np.stack([horizon.must_run, horizon.may_run], axis=1)).sum(axis=2).T
+        for excess_mw, words in (
+            (scenario.net_demand_mw - high, "above all that may run"),
+            (low - scenario.net_demand_mw, "below the least of what must run"),
+        ):
+            if (hours := np.count_nonzero(excess_mw > TOLERANCE)) and scenario.settings.is_day:
+                worst = f"{excess_mw.max():,.1f} MW at {horizon.times[excess_mw.argmax()]:%H:%M}"
+                yield f"In {hours} of the hours the demand is {words}, by up to {worst}."
 
 
 def _other_loss_models(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -117,6 +156,8 @@ def _base_case(scenario: Scenario) -> dict[str, Any] | None:
 
 def _formula_notes(scenario: Scenario, base_case: dict[str, Any] | None) -> list[str]:
     system = scenario.system
+    if scenario.settings.is_day:
+        return []
     if base_case is None:
         return ["With the demand spread evenly, no output of the slack covers the losses. Check system.b_matrix."]
     if system.formula and system.net_demand_mw + base_case["loss_mw"] > system.fleet.ranges.ceiling_mw.sum():

@@ -8,7 +8,6 @@ import numpy as np
 from eedsim.errors import listing
 from eedsim.files.tables import UnitTable
 from eedsim.model.fleet import Fleet
-from eedsim.scenario.units import column
 
 _DEAREST = 20_000  # $/MWh; markets cap their prices, and value lost load, below this
 _CHEAPEST = 0.5
@@ -28,8 +27,8 @@ def prices(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
 def absurdities(fleet: Fleet, table: UnitTable) -> Iterator[str]:
     """Those that make a whole result meaningless, and so go with every result."""
     average, _ = prices(fleet)
-    linear, quadratic = column(table, "cost_linear"), column(table, "cost_quadratic")
-    steep = (linear > 0) & (quadratic * fleet.p_max_mw > _STEEPEST * linear) & (quadratic > column(table, "cost_const"))
+    linear, quadratic = table.column("cost_linear"), table.column("cost_quadratic")
+    steep = (linear > 0) & (quadratic * fleet.p_max_mw > _STEEPEST * linear) & (quadratic > table.column("cost_const"))
     if (wrong := (average > _DEAREST) | (steep & (average > _DEAREST / 20))).any():
         yield (
             f"No real unit costs so much at full output: {_named(fleet, wrong, average, '$/MWh')}. "
@@ -62,7 +61,7 @@ def oddities(fleet: Fleet, table: UnitTable) -> Iterator[str]:
     stated = "cost_linear" in table.columns  # a network's open limits are noted where they are filled in
     if stated and (huge := fleet.p_max_mw > _LARGEST_MW).any():
         yield f"Larger than any power station: {_named(fleet, huge, fleet.p_max_mw, 'MW')}. Are the limits in kW?"
-    previous = column(table, "p_previous_mw")
+    previous = table.column("p_previous_mw")
     if (beyond := previous > fleet.p_max_mw).any():
         yield f"The previous output is above p_max_mw: {_named(fleet, beyond, previous, 'MW')}. Check both."
     for name, p_min, p_max, zones in zip(fleet.names, fleet.p_min_mw, fleet.p_max_mw, table.zones, strict=True):
@@ -71,7 +70,7 @@ def oddities(fleet: Fleet, table: UnitTable) -> Iterator[str]:
 
 
 def _swapped_emissions(fleet: Fleet, table: UnitTable) -> Iterator[str]:
-    const, linear, quadratic = (abs(column(table, f"emission_{term}")) for term in ("const", "linear", "quadratic"))
+    const, linear, quadratic = (abs(table.column(f"emission_{term}")) for term in ("const", "linear", "quadratic"))
     if (swapped := (const > 0) & (linear > const) & (quadratic > _STEEPEST * linear)).any():
         names = listing(np.array(fleet.names)[swapped])
         yield f"The emission of {names} is nearly all quadratic. Are emission_const and emission_quadratic swapped?"

@@ -11,23 +11,26 @@ import numpy as np
 
 from eedsim.errors import Faults, InputError
 from eedsim.formulation.constraints import ConstraintTable
+from eedsim.formulation.day import Day
 from eedsim.formulation.decisions import Decisions
 from eedsim.formulation.problem import Problem
+from eedsim.formulation.quantities import QUANTITIES, SHORTFALL, quantity
 from eedsim.grid.controls import Controls
 from eedsim.grid.engines import disagreement, mismatch, obstacle, solve_base
 from eedsim.grid.flows import Engine
 from eedsim.grid.formula import FormulaEngine
+from eedsim.grid.limit import Limit
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.watch import Watch
 from eedsim.model.distributions import Scatter
-from eedsim.scenario.coherence import misfits
+from eedsim.scenario.coherence import idle_search, misfits
 from eedsim.scenario.constraints import idle_constraints
 from eedsim.scenario.controls import idle_controls
 from eedsim.scenario.fleet import partial_cost
 from eedsim.scenario.load_flow import LoadFlow
 from eedsim.scenario.schema import Settings
 from eedsim.scenario.system import PowerSystem
-from eedsim.scenario.uncertainty import certain_draws, scatters
+from eedsim.scenario.uncertainty import certain_draws, scatters, too_few_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,29 @@ class Scenario:
 
     @property
     def objectives(self) -> tuple[str, ...]:
-        return tuple(self.settings.objectives.minimize or self.system.fleet.curves)
+        return tuple(self.settings.objectives.minimize or sorted({"cost", "emission"} & set(self.system.fleet.curves)))
+
+    @property
+    def pollutants(self) -> list[str]:
+        """Besides `emission`."""
+        return [name for name in self.system.fleet.curves if name not in QUANTITIES]
+
+    @property
+    def uncertain(self) -> list[str]:
+        return [*self.sources, *["history"] * bool(self.settings.uncertainty.history)]
+
+    @property
+    def net_demand_mw(self) -> np.ndarray:
+        """(hours,)."""
+        system = self.system
+        if not (system.horizon and self.settings.is_day):
+            return np.array([system.net_demand_mw])
+        return system.net_demand_mw + (system.horizon.outlook.scaling - 1) @ system.demands_mw[: system.loads]
+
+    @property
+    def worth_workers(self) -> bool:
+        """Whether Ray is the default."""
+        return bool(self.uncertain or (self.settings.is_day and self.load_flow))
 
     @property
     def watch(self) -> Watch:
@@ -74,11 +99,13 @@ class Scenario:
         notes = [
             *self.system.notes,
             *idle_constraints(self.settings.constraints, self.watch),
-            *idle_controls(self.settings.controls, self.controls, self.sources),
-            *partial_cost(self.system.table, self.system.case),
+            *idle_controls(self.settings.controls, self.controls, self.uncertain),
+            *partial_cost(self.system.table, self.system.case, self.system.fleet),
             *certain_draws(self.system.case, self.sources),
+            *too_few_days(self.settings, self.system.horizon),
+            *idle_search(self.settings),
         ]
-        if self.settings.reliability.target and not self.sources:
+        if self.settings.reliability.target and not self.uncertain:
             notes.append("reliability.target has no effect: nothing is uncertain.")
         return notes
 
@@ -108,6 +135,25 @@ class Scenario:
         return self._watching(self.watch)
 
     @cached_property
+    def day(self) -> Day:
+        """For a scenario that `settings.is_day`."""
+        system, horizon, reactive = self.system, self.system.horizon, self.settings.constraints.reactive
+        assert horizon
+        return Day(
+            whole=self.problem,
+            operation=horizon.operation,
+            forecasts=horizon.forecasts,
+            limits_mw=horizon.limits_mw,
+            scaling=horizon.outlook.scaling,
+            demands_mw=system.demands_mw,
+            fixed_mw=system.fixed_mw,
+            must_run=horizon.must_run,
+            may_run=horizon.may_run,
+            caps=self.settings.objectives.at_most,
+            grid=self.load_flow.grid(reactive, by_kernel=self.engine_name == "batch") if self.load_flow else None,
+        )
+
+    @cached_property
     def survey(self) -> Problem:
         """The problem with every limit that the network states in its table, enforced or not."""
         if self.load_flow is None or self.load_flow.surveyed == self.watch:
@@ -118,26 +164,33 @@ class Scenario:
         system, objectives, reliability = self.system, self.settings.objectives, self.settings.reliability
         divisor = math.sqrt(self.settings.uncertainty.samples) if objectives.spread == "standard-error" else 1
         band = reliability.band if reliability.criterion == "band" else None
+        caps = {
+            name: Limit(f"planned {name}", "cap", quantity(name).unit(self.settings.system.emission_unit), -np.inf, cap)
+            for name, cap in objectives.at_most.items()
+            if not self.settings.is_day
+        }
+        lacks = self.settings.is_day or reliability.balancing == "reserves"
         return Problem(
             decisions=self.decisions,
-            constraints=ConstraintTable.of(system.fleet, watch, band),
-            quantities=("loss", *system.fleet.curves, *["security"] * bool(watch.monitored)),
+            constraints=ConstraintTable.of(system.fleet, watch, band, caps),
+            quantities=("loss", *system.fleet.curves, *["security"] * bool(watch.monitored), *[SHORTFALL] * lacks),
             objectives=self.objectives,
             spread_weight=objectives.sigmas / divisor,
-            target=reliability.target if self.sources else None,
+            target=reliability.target if self.uncertain else None,
             sources=self.sources,
             engine=self._engine(watch),
             network=self.load_flow.equations(watch) if self.load_flow else None,
             generation_mw=float(self.load_flow.base.p_mw.sum()) if self.load_flow else system.net_demand_mw,
             loads=system.loads,
             sgens=len(system.demands_mw) - system.loads,
+            forecast=system.horizon.forecasts[0] if system.horizon else None,
         )
 
     def _engine(self, watch: Watch) -> Engine:
         system = self.system
         if self.load_flow is None:
             fleet = system.fleet
-            return FormulaEngine(system.demands_mw, system.fixed_mw, fleet.slack, len(fleet), system.formula)
+            return FormulaEngine(system.demands_mw, system.fixed_mw, fleet.slack, fleet.response, system.formula)
         return self.load_flow.kernel(watch) if self.engine_name == "batch" else self.load_flow.reference(watch)
 
     @cached_property
@@ -157,9 +210,10 @@ class Scenario:
 def assemble(name: str, settings: Settings, files: Mapping[str, bytes], system: PowerSystem, label: str) -> Scenario:
     """Check the settings against the system that they describe."""
     faults, fleet = Faults(), system.fleet
-    sources = scatters(settings.uncertainty, system, label, faults)
-    if "emission" in (settings.objectives.minimize or []) and "emission" not in fleet.curves:
-        faults.append(f"{label}, objectives.minimize: {system.table.label} has no emission columns. Add them.")
+    sources = scatters(settings, system, label, faults)
+    for key, names in (("minimize", settings.objectives.minimize or []), ("at_most", settings.objectives.at_most)):
+        for name in (name for name in names if quantity(name).symbol is None and name not in fleet.curves):
+            faults.append(f"{label}, objectives.{key}: {system.table.label} has no {name} columns. Add them.")
     load_flow = None
     if system.case and settings.system.loss_model == "ac":
         with faults.gathering():
@@ -173,11 +227,12 @@ def assemble(name: str, settings: Settings, files: Mapping[str, bytes], system: 
 
 
 def set_points_mw(system: PowerSystem) -> np.ndarray | None:
-    return np.array([unit.p_mw for unit in system.case.units]) if system.case else None
+    return np.array([unit.p_mw for unit in system.case.units]) * system.case.online if system.case else None
 
 
 def _base_dispatches(settings: Settings, system: PowerSystem, even_mw: np.ndarray) -> list[np.ndarray]:
     """A network's set points suit its own loads and limits; otherwise an even dispatch is nearer."""
-    as_filed = settings.system.units is None and settings.system.demand_mw is None and settings.system.load_factor == 1
+    changed = settings.system.units or settings.system.demand_mw or settings.horizon
+    as_filed = not changed and settings.system.load_factor == 1
     own = set_points_mw(system)
     return [p_mw for p_mw in ((own, even_mw) if as_filed else (even_mw, own)) if p_mw is not None]

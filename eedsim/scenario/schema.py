@@ -1,15 +1,27 @@
 """Every key of a scenario file. docs/scenario.md is generated from the descriptions here."""
 
+import datetime as dt
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_serializer, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_serializer, model_validator
 
 from eedsim import sizes
 
 FORMAT = 1
 LOCAL = "local"  # the search method that is none
+ALL_ON, OPTIMIZE = "all-on", "optimize"  # the commitments that are no file
 
-Objective = Literal["cost", "emission", "loss", "security", "unreliability"]
+
+def _as_moment(given: Any) -> Any:
+    if isinstance(given, str):
+        with suppress(ValueError):
+            return dt.datetime.fromisoformat(given)
+    return dt.datetime.combine(given, dt.time()) if type(given) is dt.date else given
+
+
+Moment = Annotated[dt.datetime, BeforeValidator(_as_moment), PlainSerializer(lambda moment: moment.isoformat())]
+Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 RelativeSd = Annotated[float, Field(ge=0, le=1)]
 
@@ -49,6 +61,13 @@ class System(Section):
         default=None,
         description="The unit table's [own headings](tables.md#your-own-headings). Unknown ones are then ignored.",
     )
+    unit_changes: str | None = Field(
+        default=None, description="A second unit table. Its filled cells add to the first, or replace those there."
+    )
+    pollutants: list[Annotated[str, Field(pattern="^[a-z][a-z0-9]{0,19}$")]] = Field(
+        default=[], description="[Further pollutants](units.md#several-pollutants) that the unit table has columns for."
+    )
+    out_of_service: list[str] = Field(default=[], description='Units and branches to leave out, as in `["G7", "6-8"]`.')
     b_matrix: str | None = Field(default=None, description="The table of loss coefficients.")
     b_matrix_base_mw: float | None = Field(
         default=None, gt=0, description="The base of loss coefficients that are in per unit, most often 100."
@@ -63,15 +82,57 @@ class System(Section):
     previous_mw: dict[str, float] = Field(
         default={}, description="Outputs to ramp from, by unit name, in place of the table's `p_previous_mw`."
     )
+    previous_h: dict[str, float] = Field(
+        default={}, description="Likewise for `previous_h`: the hours for which a unit has been on (+) or off (−)."
+    )
+    initial_mwh: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        default={}, description="Likewise for a store's energy."
+    )
     coefficient_base_mw: float = Field(
         default=1.0, gt=0, description="The base of a unit table whose curves take P in per unit. Limits stay in MW."
     )
     engine: Literal["batch", "pandapower"] = Field(default="batch", description="What solves the AC load flows.")
-    emission_unit: str = Field(default="t/h", max_length=40, description="A label for emissions; nothing is converted.")
+    emission_unit: str = Field(
+        default="t/h", max_length=40, description="A label for emissions. Only rates per MMBtu are converted to it."
+    )
 
     @property
     def loss_model(self) -> str:
         return self.losses or ("b-matrix" if self.b_matrix else "ac" if self.network else "none")
+
+
+class Horizon(Section):
+    """The hours to plan as one problem: see [day.md](day.md). Without it, the study is of one undated hour."""
+
+    start: Moment | None = Field(
+        default=None, description="When the first hour begins. Default: where the series do; in a batch, on its date."
+    )
+    hours: int = Field(default=24, ge=1, le=sizes.MAX_HORIZON_HOURS, description="How many.")
+    commitment: str = Field(
+        default=ALL_ON, min_length=1, description="Which units run: `all-on`, `optimize`, or a series of 0 and 1."
+    )
+    gap: float | None = Field(
+        default=None,
+        ge=0,
+        lt=1,
+        description="Prove each first commitment to be within this share of the best. See day.md for the default.",
+    )
+
+
+class Series(Section):
+    """Forecasts, in MW. Each key takes a file or a list of files, and needs a `[horizon]`."""
+
+    loads: Files = Field(default=[], description="A column `demand_mw`, or one for each bus or load.")
+    area_loads: Files = Field(default=[], description="A column for each area, spread over its loads in proportion.")
+    available: Files = Field(default=[], description="A column for each unit that may be curtailed.")
+    fixed: Files = Field(default=[], description="A column for each unit whose output must be taken.")
+
+
+class History(Section):
+    """Past series, for any of the columns under `[series]`. Each key takes a file or a list of files."""
+
+    forecast: Files = Field(min_length=1, description="What was forecast.")
+    actual: Files = Field(min_length=1, description="What came.")
 
 
 class Source(Section):
@@ -108,6 +169,8 @@ class Uncertainty(Section):
     cost: Source | None = Field(default=None, description="Each cost coefficient of each unit.")
     emission: Source | None = Field(default=None, description="Each emission coefficient of each unit.")
 
+    history: History | None = Field(default=None, description="Forecast errors, drawn from past hours like this one.")
+
     @property
     def sources(self) -> dict[str, Source]:
         return {name: value for name, value in self if isinstance(value, Source)}
@@ -122,8 +185,10 @@ class Reliability(Section):
         description="Balancing units stay within their limits, or the slack within a band about its plan.",
     )
     band: float = Field(default=0.2, gt=0, description="The band's half-width, relative to the slack's nominal output.")
-    balancing: Literal["slack", "shared"] = Field(
-        default="slack", description="Who takes an instance's imbalance: the slack, or all units by `participation`."
+    balancing: Literal["slack", "shared", "reserves"] = Field(
+        default="slack",
+        description="Who takes an instance's imbalance: the slack, or all units by `participation`. "
+        "Under `reserves`, a unit stops at its limit and the others take the rest.",
     )
 
 
@@ -156,8 +221,14 @@ class Controls(Section):
 class Objectives(Section):
     """What is minimised."""
 
-    minimize: list[Objective] | None = Field(
-        default=None, min_length=1, description="Default: cost and emission, or cost alone without emission data."
+    minimize: list[str] | None = Field(
+        default=None,
+        min_length=1,
+        description="Of `cost`, `emission`, `loss`, `security`, `unreliability` and the pollutants. "
+        "Default: cost and emission, or cost alone without emission data.",
+    )
+    at_most: dict[str, float] = Field(
+        default={}, description="Caps on the cost or on pollutants, as planned: `{ nox = 1.5 }`. For a day, on totals."
     )
     sigmas: float = Field(default=2.0, ge=0, description="An objective is its mean + `sigmas` × its spread.")
     spread: Literal["sd", "standard-error"] = Field(
@@ -189,13 +260,15 @@ class Search(Section):
         default=None,
         ge=2,
         le=sizes.MAX_POPULATION,
-        description="Points on a refined front (default: `population`, or 50), and the most that a method offers.",
+        description="Points on a refined front (default: `population`, or 50; 7 for a day), "
+        "and the most that a method offers.",
     )
     refine_samples: int | None = Field(
         default=None,
         ge=2,
         le=sizes.MAX_SEARCH_SAMPLES,
-        description="Instances that steer the refine step. Default: 2048, or `validation.samples` if fewer.",
+        description="Instances that steer the refine step. "
+        "Default: 2048 (4096 for a day without history), or `validation.samples` if fewer.",
     )
     crossover: Probability | None = Field(default=None, description="`nsga2`, `nsga`: how likely two parents cross.")
     mutation: Probability | None = Field(default=None, description="`nsga2`, `nsga`: how likely a variable mutates.")
@@ -238,6 +311,8 @@ class Settings(Section):
     name: str | None = Field(default=None, min_length=1, max_length=200, description="Default: the file's name.")
     description: str = Field(default="", description="A line for `eedsim scenarios` and the report.")
     system: System
+    horizon: Horizon | None = None
+    series: Series = Series()
     uncertainty: Uncertainty = Uncertainty()
     reliability: Reliability = Reliability()
     constraints: Constraints = Constraints()
@@ -245,6 +320,11 @@ class Settings(Section):
     objectives: Objectives = Objectives()
     search: Search = Search()
     validation: Validation = Validation()
+
+    @property
+    def is_day(self) -> bool:
+        """One hour in which it is given which units run is an ordinary study."""
+        return self.horizon is not None and (self.horizon.hours > 1 or self.horizon.commitment == OPTIMIZE)
 
     @model_validator(mode="before")
     @classmethod

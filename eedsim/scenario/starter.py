@@ -20,7 +20,7 @@ from eedsim.grid.reactive import reactive_limits
 from eedsim.grid.watch import angle_limits, rated_branches, voltage_limits
 from eedsim.scenario.claims import stated_limits
 from eedsim.scenario.document import read_document
-from eedsim.scenario.load import INPUTS
+from eedsim.scenario.inputs import named_files
 from eedsim.scenario.shipped import shipped_batches, shipped_scenarios
 from eedsim.scenario.units import COST_TERMS
 
@@ -65,10 +65,10 @@ def shipped_copy(name: str) -> dict[str, bytes]:
     if name not in shipped:
         raise InputError(f"{name}: no scenario of that name comes with eedsim. {suggestion(name, shipped)}")
     path = shipped[name]
-    if system := read_document(path).get("system"):
-        named = [system[key] for key in INPUTS if key in system and not system[key].startswith("pandapower:")]
+    if "system" in (document := read_document(path)):
+        named = named_files(document)
     else:  # a batch keeps its files in a folder of its own name
-        named = [f"{name}/{file.name}" for file in sorted(path.with_suffix("").iterdir())]
+        named = [f"{name}/{file.name}" for file in sorted(path.with_suffix("").glob("*"))]
     return {file: (path.parent / file).read_bytes() for file in (path.name, *named)}
 
 

@@ -1,5 +1,6 @@
 """From the [uncertainty] section to the scatter of each quantity."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -10,32 +11,36 @@ from eedsim.grid.case import Case
 from eedsim.grid.demand import impedance_draw_mw
 from eedsim.model.distributions import Scatter
 from eedsim.model.fleet import Fleet
-from eedsim.scenario.schema import Source, Uncertainty
+from eedsim.model.sampling import Purpose
+from eedsim.scenario.horizon import Horizon
+from eedsim.scenario.schema import Settings, Source
 from eedsim.scenario.system import PowerSystem
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def scatters(uncertainty: Uncertainty, system: PowerSystem, label: str, faults: Faults) -> dict[str, Scatter]:
+def scatters(settings: Settings, system: PowerSystem, label: str, faults: Faults) -> dict[str, Scatter]:
     """The sources that scatter at all."""
     fleet, case = system.fleet, system.case
+    own_loads = system.horizon.outlook.load_names if system.horizon else ("demand",)
     units = [(name,) for name in fleet.names]
     members: dict[str, Sequence[tuple[str, ...]]] = {
         "generation": units,
-        "loads": [*_aliases(case.loads), *_load_units(case, fleet)] if case else [("demand",)],
+        "loads": [*_aliases(case.loads), *_load_units(case, fleet)] if case else [(name,) for name in own_loads],
         "sgen": _aliases(case.sgens) if case else [],
         **{name: units * (curves.coefficients // len(fleet)) for name, curves in fleet.curves.items()},
     }
     found = {}
-    for name, source in uncertainty.sources.items():
+    for name, source in settings.uncertainty.sources.items():
         place = f"{label}, uncertainty.{name}"
         if not members.get(name):
             faults.append(f"{place}: this system has no {name} data to draw. Remove the key.")
             continue
         sd = _sds(source, members[name], place, faults)
         if name == "generation":
-            sd *= fleet.free & ~np.isin(np.arange(len(fleet)), fleet.loads)
+            # Which unit is a day's slack is settled hour by hour.
+            sd *= (fleet.free | fleet.limited | settings.is_day) & ~np.isin(np.arange(len(fleet)), fleet.loads)
         if sd.any():
             found[name] = Scatter(sd, source.distribution, source.truncate, source.correlation)
     return found
@@ -46,6 +51,18 @@ def certain_draws(case: Case | None, sources: Collection[str]) -> Iterator[str]:
         yield f"uncertainty.loads leaves the {p_mw:.4g} MW of shunts and wards' impedances as they are."
     if case and "loads" in sources and len(storage := case.unclaimed("storage")):
         yield f"uncertainty.loads leaves storage {listing(storage.index)} at its schedule."
+
+
+def too_few_days(settings: Settings, horizon: Horizon | None) -> Iterator[str]:
+    """Even if every day succeeds, the bound on R is only (1 − confidence)^(1 / days)."""
+    target, confidence = settings.reliability.target, settings.validation.confidence
+    if horizon and target and settings.uncertainty.history:
+        days = min(forecast.days(Purpose.VALIDATE) or 0 for forecast in horizon.forecasts)
+        if days < (needed := math.ceil(math.log(1 - confidence) / math.log(target))):
+            yield (
+                f"Only {days} like days of the history are kept for validation, and it takes {needed} to show an R of "
+                f"{target:g}. Give about {4 * needed} days of history, or lower the target or validation.confidence."
+            )
 
 
 def _load_units(case: Case, fleet: Fleet) -> list[tuple[str, ...]]:

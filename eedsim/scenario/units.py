@@ -1,6 +1,7 @@
 """From a unit table, and the costs that a network carries, to a Fleet."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,16 +9,12 @@ from eedsim.errors import Faults, suggestion
 from eedsim.files.tables import UnitTable
 from eedsim.grid.network import Generator
 from eedsim.model.curves import Curves
+from eedsim.model.pollutants import POLLUTANTS
 from eedsim.model.ranges import Interval, Ranges, allowed_intervals
+from eedsim.scenario.fuel import heat_input, per_pound
 from eedsim.scenario.schema import System
 
 COST_TERMS = ("cost_const", "cost_linear", "cost_quadratic", "cost_cubic")
-EMISSION_TERMS = ("emission_const", "emission_linear", "emission_quadratic")
-
-
-def column(table: UnitTable, name: str, default: float | np.ndarray = np.nan) -> np.ndarray:
-    values = table.columns.get(name, np.full(len(table.names), np.nan))
-    return np.where(np.isnan(values), default, values)
 
 
 def unit_index(table: UnitTable, name: str, place: str, faults: Faults) -> int | None:
@@ -29,14 +26,23 @@ def unit_index(table: UnitTable, name: str, place: str, faults: Faults) -> int |
     return None
 
 
-def operating_ranges(table: UnitTable, system: System, label: str, faults: Faults) -> Ranges:
-    previous = column(table, "p_previous_mw")
-    for name, p_mw in system.previous_mw.items():
-        if (unit := unit_index(table, name, f"{label}, system.previous_mw", faults)) is not None:
-            previous[unit] = p_mw
-    p_min, p_max = column(table, "p_min_mw"), column(table, "p_max_mw")
-    low = np.fmax(p_min, previous - column(table, "ramp_down_mw"))
-    high = np.fmin(p_max, previous + column(table, "ramp_up_mw"))
+def with_state(table: UnitTable, system: System, label: str, faults: Faults) -> UnitTable:
+    """With the scenario's word on how things stand in place of the table's."""
+    columns = dict(table.columns)
+    for key, column in (("previous_mw", "p_previous_mw"), ("previous_h", "previous_h"), ("initial_mwh", "initial_mwh")):
+        for name, value in getattr(system, key).items():
+            if (unit := unit_index(table, name, f"{label}, system.{key}", faults)) is not None:
+                columns[column] = np.array(columns.get(column, table.column(column)))
+                columns[column][unit] = value
+    return replace(table, columns=columns)
+
+
+def operating_ranges(table: UnitTable, ramping: np.ndarray, faults: Faults) -> Ranges:
+    """The units that are `ramping` are held near their previous outputs."""
+    previous = np.where(ramping, table.column("p_previous_mw"), np.nan)
+    p_min, p_max = table.column("p_min_mw"), table.column("p_max_mw")
+    low = np.fmax(p_min, previous - table.column("ramp_down_mw"))
+    high = np.fmin(p_max, previous + table.column("ramp_up_mw"))
     intervals: list[list[Interval]] = []
     for unit, place in enumerate(table.places):
         allowed = allowed_intervals(low[unit], high[unit], table.zones[unit])
@@ -70,20 +76,60 @@ def cost_curves(table: UnitTable, generators: Sequence[Generator], base_mw: floa
             slopes = np.diff(cost) / np.diff(p_mw)
             polynomial[:2, unit] += cost[0] - slopes[0] * p_mw[0], slopes[0]
             hinges[: len(slopes) - 1, unit], hinge_mw[: len(slopes) - 1, unit] = np.diff(slopes), p_mw[1:-1]
-    valve = np.array([column(table, "valve_amplitude", 0), column(table, "valve_frequency", 0) / base_mw])
-    return Curves.of(polynomial, valve=valve, hinges=hinges, hinge_mw=hinge_mw, origin_mw=column(table, "p_min_mw"))
+    valve = np.array([table.column("valve_amplitude", 0), table.column("valve_frequency", 0) / base_mw])
+    return Curves.of(polynomial, valve=valve, hinges=hinges, hinge_mw=hinge_mw, origin_mw=table.column("p_min_mw"))
 
 
-def emission_curves(table: UnitTable, base_mw: float) -> Curves | None:
-    if not any(name.startswith("emission_") and not np.isnan(values).all() for name, values in table.columns.items()):
-        return None
-    amplitude, rate = column(table, "emission_exp_amplitude", 0), column(table, "emission_exp_rate", 0)
-    return Curves.of(_polynomial(table, EMISSION_TERMS, base_mw), exponential=np.array([amplitude, rate / base_mw]))
+def _pollutant_curves(table: UnitTable, name: str, base_mw: float) -> Curves:
+    amplitude, rate = table.column(f"{name}_exp_amplitude", 0), table.column(f"{name}_exp_rate", 0)
+    polynomial = _polynomial(table, [f"{name}_{term}" for term in ("const", "linear", "quadratic")], base_mw)
+    return Curves.of(polynomial, exponential=np.array([amplitude, rate / base_mw]))
+
+
+def pollutants_of(table: UnitTable, system: System) -> list[str]:
+    """Those that the table has figures for. `emission` is one only if it has columns under that name."""
+    return [
+        name
+        for name in dict.fromkeys(("emission", *system.pollutants, *POLLUTANTS))
+        if any(column.startswith(f"{name}_") and not np.isnan(values).all() for column, values in table.columns.items())
+    ]
+
+
+def main_pollutant(pollutants: Sequence[str]) -> str | None:
+    """The one that `emission` stands for."""
+    return next((name for name in ("emission", "co2") if name in pollutants), pollutants[0] if pollutants else None)
+
+
+def all_curves(
+    table: UnitTable, generators: Sequence[Generator], system: System, label: str, faults: Faults
+) -> tuple[dict[str, Curves], dict[str, np.ndarray]]:
+    """Of the cost and each pollutant; and what a start adds to each."""
+    base_mw, heat, pound = system.coefficient_base_mw, heat_input(table, faults), per_pound(system.emission_unit)
+    price, start_heat = table.column("fuel_price", 0), table.column("start_heat", 0)
+    curves = {"cost": heat.priced(cost_curves(table, generators, base_mw), price, table.column("vom", 0))}
+    starts, pollutants = {"cost": table.column("start_cost", 0) + start_heat * price}, pollutants_of(table, system)
+    for name in pollutants:
+        rate = table.column(f"{name}_rate", 0)
+        if rate.any() and pound is None:
+            faults.append(
+                f"{label}, system.emission_unit: {name}_rate is in lb/MMBtu, which cannot be turned into "
+                f"'{system.emission_unit}'. Use t/h, kg/h or lb/h."
+            )
+        curves[name] = heat.priced(_pollutant_curves(table, name, base_mw), rate * (pound or 0))
+        starts[name] = start_heat * rate * (pound or 0)
+    if main := main_pollutant(pollutants):
+        curves, starts["emission"] = {"cost": curves["cost"], "emission": curves[main], **curves}, starts[main]
+    faults.extend(
+        f"{label}, system.pollutants: {table.label} has no columns for '{name}'. Add {name}_linear or {name}_rate."
+        for name in system.pollutants
+        if name not in pollutants
+    )
+    return curves, starts
 
 
 def check_curves(table: UnitTable, curves: Curves, faults: Faults) -> None:
     """Coefficients meant for P in per unit overflow, or ripple without end, when P is in MW."""
-    p_min, p_max = column(table, "p_min_mw", 0), column(table, "p_max_mw", 0)
+    p_min, p_max = table.column("p_min_mw", 0), table.column("p_max_mw", 0)
     exponent = curves.exponential[1:, :, 0] * p_max * (curves.exponential[:1, :, 0] != 0)
     ripples = abs(curves.valve[1:, :, 0]) * (p_max - p_min) / np.pi
     for name, wild in (("emission_exp_rate", exponent > 50), ("valve_frequency", ripples > 100)):
@@ -95,8 +141,9 @@ def check_curves(table: UnitTable, curves: Curves, faults: Faults) -> None:
 
 
 def _priced_in_table(table: UnitTable) -> np.ndarray:
-    return np.isfinite([column(table, name) for name in COST_TERMS]).sum(axis=0) > 0
+    burns = np.isfinite(table.column("heat_rate") * table.column("fuel_price"))
+    return burns | np.isfinite([table.column(name) for name in (*COST_TERMS, "vom")]).any(axis=0)
 
 
 def _polynomial(table: UnitTable, terms: Sequence[str], base_mw: float) -> np.ndarray:
-    return np.array([column(table, name, 0) / base_mw**power for power, name in enumerate(terms)])
+    return np.array([table.column(name, 0) / base_mw**power for power, name in enumerate(terms)])

@@ -1,6 +1,6 @@
 """The power balance as part of a programme: the AC equations in polar form, or one sum without a network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi
 import numpy as np
@@ -11,6 +11,7 @@ from eedsim.grid.formula import FormulaEngine
 from eedsim.grid.topology import Gauges, Topology
 from eedsim.solvers.bus_types import BusTypes
 from eedsim.solvers.capability import less_curves
+from eedsim.solvers.curves import add_planned_totals
 from eedsim.solvers.programme import Programme
 
 _BASE_MW = 100.0  # without a network
@@ -30,11 +31,15 @@ class Balance:
     measured: np.ndarray  # (rows of the constraint table,)
     per_unit: np.ndarray  # (rows,), values: how much of a row's own unit its variable's 1 is
     nodes: np.ndarray  # expressions: the active power balance of each node
+    reactive_nodes: np.ndarray  # and the reactive one; none without a network
+    holding: np.ndarray  # (nodes or none,): the reactive power that holds its voltage, or −1
     flows: np.ndarray  # (ends or none, P or Q); −1 for a branch that nobody watches
 
     def values(self, problem: Problem, x: np.ndarray) -> np.ndarray:
         """Of the constraint table's rows. A loading's variable is only a bound on it, so that comes from the flows."""
-        values = x[self.measured] * self.per_unit
+        values, table = x[self.measured] * self.per_unit, problem.constraints
+        p_mw = values[: len(problem.fleet), None]
+        values[table.kinds == "cap"] = [problem.fleet.curves[name].total(p_mw).item() for name in table.capped]
         if problem.network:
             topology, gauges = problem.network
             ends = gauges.loading_ends
@@ -50,7 +55,35 @@ def add_balance(
     """Started at a dispatch and, if there is one, the `voltage` of its load flow."""
     if problem.network is None:
         assert isinstance(problem.engine, FormulaEngine)
-        return _add_sum(programme, problem.engine, dispatch[problem.decisions.outputs.part])
+        balance = _add_sum(programme, problem.engine, dispatch[problem.decisions.outputs.part])
+    else:
+        balance = _add_network(programme, problem, dispatch, voltage, bus_types)
+    return _with_totals(programme, problem, balance)
+
+
+def _with_totals(programme: Programme, problem: Problem, balance: Balance) -> Balance:
+    """Variables for the last rows of the constraint table: the reserves, and the caps."""
+    table, fleet, outputs = problem.constraints, problem.fleet, balance.outputs
+    if not (count := len(table) - len(balance.measured)):
+        return balance
+    totals, scale, p_mw = programme.expressions(count), table.scale[-count:], programme.start[outputs] * balance.base_mw
+    start, curves = [], [fleet.curves[name] for name in table.capped]
+    if fleet.rule == "reserves":
+        programme.add_linear(totals[0], outputs[fleet.participation > 0], balance.base_mw)
+        start.append(p_mw[fleet.participation > 0].sum())
+    add_planned_totals(programme, totals[len(start) :], curves, outputs, balance.base_mw, p_mw)
+    variables = programme.variables(np.array([*start, *(own.total(p_mw[:, None]).item() for own in curves)]) / scale)
+    programme.add_linear(totals, variables, -scale)
+    programme.require(totals, 0.0, 0.0)
+    return replace(
+        balance, measured=np.append(balance.measured, variables), per_unit=np.append(balance.per_unit, scale)
+    )
+
+
+def _add_network(
+    programme: Programme, problem: Problem, dispatch: np.ndarray, voltage: np.ndarray | None, bus_types: BusTypes
+) -> Balance:
+    assert problem.network
     topology, gauges = problem.network
     flat = voltage is None
     voltage = FirstGuess(topology).flat() if voltage is None else voltage
@@ -88,6 +121,8 @@ def add_balance(
         measured=np.concatenate([variables for variables, _ in measured.values()]),
         per_unit=np.concatenate([np.full(len(variables), unit) for variables, unit in measured.values()]),
         nodes=p,
+        reactive_nodes=q,
+        holding=holding,
         flows=flows,
     )
 
@@ -119,6 +154,8 @@ def _add_sum(programme: Programme, engine: FormulaEngine, p_mw: np.ndarray) -> B
         measured=outputs,
         per_unit=np.full(len(p_mw), _BASE_MW),
         nodes=system,
+        reactive_nodes=none,
+        holding=none,
         flows=none.reshape(0, 2),
     )
 

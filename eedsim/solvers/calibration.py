@@ -21,10 +21,10 @@ def passing_reliability(target: float, samples: int, confidence: float) -> float
     return passes / samples
 
 
-def required_reliability(passing: float, best: float, samples: int) -> float:
+def required_reliability(passing: float, best: float, samples: float) -> float:
     """The least R, counted on the calibration sample, that will do.
 
-    Calibration and validation each count `samples` instances, and each has its own error. Where the
+    Calibration and validation each count `samples` independent instances, and each has its own error. Where the
     best R that there is leaves no room for the whole margin, most of the room is used.
     """
     error = np.sqrt(2 * max(passing * (1 - passing), 1 / samples) / samples)

@@ -59,8 +59,9 @@ class Refiner:
         sound = [end for end in self._ends if not end.shortfall]
         overlap = float(np.mean([end.overlap for end in sound])) if sound else 1.0
         best = min((end.best_reliability for end in sound), default=1.0)
+        trials = self.runner.problem.trials(self._calibration)
         goals = [
-            Goal(scalarisation, start, self._sample, self._calibration, self._passing, cold, overlap, best)
+            Goal(scalarisation, start, self._sample, self._calibration, self._passing, cold, overlap, best, trials)
             for scalarisation, start in zip(scalarisations, starts, strict=True)
         ]
         return self.runner.map(solve, goals, self.on_done)
@@ -115,7 +116,8 @@ class Refiner:
     @cached_property
     def _passing(self) -> float:
         target, validation = self.runner.problem.target, self.settings.validation
-        return passing_reliability(target, validation.samples, validation.confidence) if target else 0.0
+        trials = self.runner.problem.trials(SampleSet(purpose=Purpose.VALIDATE, size=validation.samples))
+        return passing_reliability(target, trials, validation.confidence) if target else 0.0
 
     @property
     def _sample(self) -> SampleSet:

@@ -71,3 +71,4 @@ class Goal:
     cold: bool = False  # the start is a mere guess, whose load flow need not even converge
     overlap: float = 1.0  # a guess at −ln R over the groups' summed hazard
     best_reliability: float = 1.0  # the highest R that there is, once a solve has come up against it
+    trials: int = 0  # how many of the calibration's instances are independent, if not all

@@ -11,6 +11,7 @@ from eedsim.evaluation.sensitivity import Estimate
 from eedsim.formulation.problem import Problem
 from eedsim.model.curves import Curves
 from eedsim.solvers.balance import Balance, product
+from eedsim.solvers.curves import add_concave_hinges, add_constant, add_excesses, add_ripples, add_smooth_terms
 from eedsim.solvers.pieces import Piece, steady_units
 from eedsim.solvers.programme import Programme
 
@@ -49,7 +50,7 @@ def add_objective(
         tilt = estimate.scatter_gradient(name) if estimate else tilt
     if estimate:
         programme.add_linear(expression, balance.outputs, tilt * balance.base_mw)
-        _add_constant(programme, expression, estimate.objective(name) - programme.value(expression, programme.start))
+        add_constant(programme, expression, estimate.objective(name) - programme.value(expression, programme.start))
     return int(expression)
 
 
@@ -72,29 +73,15 @@ def _saddle(
     return [curvature * (x - x_start) * (y - y_start)]
 
 
-def _add_saddle(
-    programme: Programme, expression: np.ndarray, x: np.ndarray, y: np.ndarray, curvature: np.ndarray
-) -> None:
+def _add_saddle(programme: Programme, expression: int, x: np.ndarray, y: np.ndarray, curvature: np.ndarray) -> None:
     some = programme.low[y] < programme.high[y]
     x, y = x[some], y[some]
     programme.add_terms(_saddle, [expression], [x, y], [programme.start[x], programme.start[y], curvature[some]])
 
 
-def _add_constant(programme: Programme, expression: np.ndarray, value: float) -> None:
-    programme.add_linear(expression, programme.variables(1.0, 1.0, 1.0), value)
-
-
-def _polynomial(x: casadi.SX, *coefficients: casadi.SX) -> list[casadi.SX]:
-    return [sum(coefficient * x**power for power, coefficient in enumerate(coefficients))]
-
-
-def _exponential(x: casadi.SX, amplitude: casadi.SX, rate: casadi.SX) -> list[casadi.SX]:
-    return [amplitude * casadi.exp(rate * x)]
-
-
 def _add_curves(
     programme: Programme,
-    expression: np.ndarray,
+    expression: int,
     problem: Problem,
     curves: Curves,
     balance: Balance,
@@ -103,10 +90,7 @@ def _add_curves(
 ) -> np.ndarray:
     """Returns the mean slope of each unit's convex hinges, which no gradient by its output shows."""
     p, base = balance.outputs, balance.base_mw
-    programme.add_terms(_polynomial, [expression], [p], [c * base**k for k, c in enumerate(curves.polynomial[..., 0])])
-    if len(curves.exponential):
-        amplitude, rate = curves.exponential[..., 0]
-        programme.add_terms(_exponential, [expression], [p], [amplitude, rate * base])
+    add_smooth_terms(programme, expression, curves, p, base)
     p_mw, steady = programme.start[p] * base, steady_units(problem)
     if estimate:
         deviations_mw = estimate.outputs_mw - p_mw[:, None]
@@ -116,9 +100,7 @@ def _add_curves(
     if len(curves.valve):
         _add_ripples(programme, expression, curves, balance, steady, inside_mw, deviations_mw)
     changes, breaks_mw = curves.hinges[..., 0], curves.hinge_mw[..., 0]
-    passed = np.minimum(changes, 0) * (inside_mw > breaks_mw)  # within a piece, a concave hinge is a line or nothing
-    programme.add_linear(expression, p, passed.sum(axis=0) * base)
-    _add_constant(programme, expression, -float((passed * breaks_mw).sum()))
+    add_concave_hinges(programme, expression, curves, p, base, inside_mw)
     hinge, unit = np.nonzero(changes > 0)
     changes, breaks_mw, spread_mw = changes[hinge, unit], breaks_mw[hinge, unit], deviations_mw.std(axis=1)[unit]
     for some, offsets in ((steady[unit], np.zeros(1)), (~steady[unit], _THIRDS)):
@@ -129,19 +111,11 @@ def _add_curves(
 
 
 def _add_hinges(
-    programme: Programme, expression: np.ndarray, variables: np.ndarray, breaks: np.ndarray, changes: np.ndarray
+    programme: Programme, expression: int, variables: np.ndarray, breaks: np.ndarray, changes: np.ndarray
 ) -> None:
-    """Σ change·max(0, x − break) for positive changes, each by a variable that is no less than either."""
+    """Σ change·max(0, x − break) for positive changes."""
     variables, breaks, changes = (array.ravel() for array in np.broadcast_arrays(variables, breaks, changes))
-    excess = programme.variables(np.maximum(programme.start[variables] - breaks, 0), low=0.0)
-    below = programme.expressions(len(excess))
-    programme.add_linear(below, [variables, excess], [[1.0], [-1.0]])
-    programme.require(below, high=breaks)
-    programme.add_linear(expression, excess, changes)
-
-
-def _ripple(x: casadi.SX, amplitude: casadi.SX, frequency: casadi.SX, origin: casadi.SX) -> list[casadi.SX]:
-    return [amplitude * casadi.sin(frequency * (origin - x))]
+    programme.add_linear(expression, add_excesses(programme, variables, breaks), changes)
 
 
 def _rounded_ripple(
@@ -152,18 +126,17 @@ def _rounded_ripple(
 
 def _add_ripples(
     programme: Programme,
-    expression: np.ndarray,
+    expression: int,
     curves: Curves,
     balance: Balance,
     steady: np.ndarray,
     inside_mw: np.ndarray,
     deviations_mw: np.ndarray,
 ) -> None:
-    """Between two valve points the sine keeps its sign. A unit that scatters averages the points away."""
+    """A unit that scatters averages the valve points away."""
     (amplitude, frequency), origin_mw = abs(curves.valve[..., 0]), curves.origin_mw[:, 0]
     shape = np.array([frequency * balance.base_mw, origin_mw / balance.base_mw])
-    signed = amplitude * np.sign(np.sin(frequency * (origin_mw - inside_mw)))
-    programme.add_terms(_ripple, [expression], [balance.outputs[steady]], [signed[steady], *shape[:, steady]])
+    add_ripples(programme, expression, curves, balance.outputs, balance.base_mw, inside_mw, steady)
     phases = frequency[~steady, None] * deviations_mw[~steady]
     rounding = np.maximum(_MEAN_ABSOLUTE * phases.std(axis=1), _SHARPEST)
     crest_to_trough = (abs(np.cos(phases)) - abs(np.sin(phases))).mean(axis=1)
@@ -173,17 +146,17 @@ def _add_ripples(
     )
 
 
-def _add_loss(programme: Programme, expression: np.ndarray, problem: Problem, balance: Balance) -> None:
+def _add_loss(programme: Programme, expression: int, problem: Problem, balance: Balance) -> None:
     """All that is generated and not drawn."""
     programme.add_linear(expression, balance.supplies, balance.base_mw)
-    _add_constant(programme, expression, -balance.demand_mw)
+    add_constant(programme, expression, -balance.demand_mw)
     if problem.network:
         conductance = problem.network[0].shunt.real * balance.base_mw
         vm = balance.magnitudes[conductance != 0]
         programme.add_terms(product, [expression], [vm, vm], [-conductance[conductance != 0]])
 
 
-def _add_security(programme: Programme, expression: np.ndarray, problem: Problem, balance: Balance) -> None:
+def _add_security(programme: Programme, expression: int, problem: Problem, balance: Balance) -> None:
     """Σ |P| / rating, as |P| = 2·max(0, P) − P."""
     assert problem.network
     ends, ratings = problem.network[1].monitored_ends, problem.network[1].monitored_ratings

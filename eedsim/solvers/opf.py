@@ -57,7 +57,7 @@ def optimise(problem: Problem, request: Request) -> Optimum:
             for name in problem.objectives
         ]
     )
-    _add_scalarisation(programme, request.scalarisation, objectives)
+    add_scalarisation(programme, request.scalarisation, objectives)
     spent = _add_price_of_risk(programme, request, hazard)
     _add_damping(programme, problem, balance, participation, request.damping)
     answer = programme.solve(_WARM if request.warm else _COLD) if possible else programme.unsolved()
@@ -78,7 +78,7 @@ def optimise(problem: Problem, request: Request) -> Optimum:
 def _add_participation(programme: Programme, problem: Problem, request: Request) -> np.ndarray:
     """They stay as they are unless they are decisions, and there are instances to choose them by."""
     block, start = problem.decisions.participation, problem.decisions.set_points(request.start[None]).participation[0]
-    if not (request.estimate and block.high.sum() > 1 and UNBALANCING & set(problem.sources)):
+    if not (request.estimate and block.high.sum() > 1 and UNBALANCING & problem.uncertain):
         return programme.variables(start, start, start)
     factors, total = programme.variables(start, 0.0, np.where(block.high > 0, np.inf, 0.0)), programme.expressions(1)
     programme.add_linear(total, factors)
@@ -104,7 +104,7 @@ def _add_unreliability(programme: Programme, hazard: np.ndarray, request: Reques
     return int(expression)
 
 
-def _add_scalarisation(programme: Programme, scalarisation: Scalarisation, objectives: np.ndarray) -> None:
+def add_scalarisation(programme: Programme, scalarisation: Scalarisation, objectives: np.ndarray) -> None:
     if scalarisation.origin is None:
         programme.minimise(objectives, scalarisation.weights)
         return

@@ -72,6 +72,9 @@ class _Terms:
     parameters: np.ndarray  # (parameters, terms)
 
 
+_PARTS = ("expressions", "variables", "parameters")
+
+
 class Programme:
     """Variables and expressions are known by their numbers. `start`, `low` and `high` may be changed in place."""
 
@@ -152,7 +155,7 @@ class Programme:
         """`options` are Ipopt's."""
         mix = _matrix(self._mix, (sum(map(len, self._row_low)), self._expressions))
         linear = _matrix(self._linear, (self._expressions, len(self.start)))
-        nlp, derivatives = _functions(mix, linear, self._terms)
+        nlp, derivatives = _functions(mix, linear, _merged(self._terms))
         quiet = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
         solver = casadi.nlpsol("solver", "ipopt", nlp, {**derivatives, **quiet, "ipopt": {**_IPOPT, **options}})
         _one_blas_thread()
@@ -175,6 +178,17 @@ class Programme:
         self._row_low.append(np.broadcast_to(low, count))
         self._row_high.append(np.broadcast_to(high, count))
         return first + np.arange(count)
+
+
+def _merged(all_terms: list[_Terms]) -> list[_Terms]:
+    """One for each formula, however many hours have it."""
+    by_formula: dict[int, list[_Terms]] = {}
+    for terms in all_terms:
+        by_formula.setdefault(id(terms.derivatives), []).append(terms)
+    return [
+        _Terms(own[0].derivatives, *(np.hstack([getattr(terms, part) for terms in own]) for part in _PARTS))
+        for own in by_formula.values()
+    ]
 
 
 def _flat(*arrays: ArrayLike) -> Triplets:

@@ -29,7 +29,9 @@ class Tuning:
 
     @property
     def required(self) -> float:
-        return required_reliability(self.goal.passing, self.best_reliability, self.goal.calibration.size)
+        return required_reliability(
+            self.goal.passing, self.best_reliability, self.goal.trials or self.goal.calibration.size
+        )
 
     @property
     def budget(self) -> float | None:

@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 from eedsim.errors import InputError, RunError
 from eedsim.execution.executor import Executor
 from eedsim.execution.launch import executor_name, open_executor
-from eedsim.execution.runner import Runner
+from eedsim.execution.runner import Memory, Runner, Tasks
+from eedsim.formulation.day import Schedule
 from eedsim.results.record import UNFINISHED
 from eedsim.results.spreadsheet import csv_bytes
 from eedsim.results.store import Folder
@@ -24,13 +25,17 @@ from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario, set_points_mw
 from eedsim.study import summary
 from eedsim.study.balance import imbalances
+from eedsim.study.day.given import as_table, given_schedules
+from eedsim.study.day.steps import DayStudy
 from eedsim.study.duration import slow_engine_warning
+from eedsim.study.ledger import Ledger, Progress
 from eedsim.study.offer import GIVEN, Offer
 from eedsim.study.result import Result, open_result, write_result
-from eedsim.study.steps import Progress, Study
+from eedsim.study.steps import Study
 from eedsim.study.workspace import earlier_run, locked, make_room, unfinished
 
 ScenarioSource = Scenario | str | Path | Mapping[str, Any]
+Given = np.ndarray | list[Schedule]  # dispatches, or a day's schedules
 
 _STARTED_AGAIN = "This study was begun with other versions of eedsim or its libraries, so it was worked out again."
 
@@ -49,12 +54,13 @@ def run(
     """Search, refine, validate and audit.
 
     `out` is the result folder, a path or a URI; without it nothing is written. `executor` is "ray"
-    (the default under uncertainty) or "inline". `progress(step, done, total, remark)` is called as
-    the work goes on. If no dispatch is feasible, the result says so: see `Result.compromise`.
+    (the default under uncertainty, and for a day on a network) or "inline".
+    `progress(step, done, total, remark)` is called as the work goes on.
+    If no dispatch is feasible, the result says so: see `Result.compromise`.
     """
     loaded = _loaded(scenario)
     loaded.require_searchable()
-    name = executor_name(executor, bool(loaded.sources), workers, address)
+    name = executor_name(executor, loaded.worth_workers, workers, address)
     return conduct(
         loaded, out, open_executor(name, workers, address), resume=resume, overwrite=overwrite, progress=progress
     )
@@ -71,21 +77,23 @@ def evaluate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Validate and audit rows of `p_<unit>_mw` and any controls, or by default the network's set points."""
+    """Validate and audit given plans.
+
+    For an hour, `dispatch` has rows of `p_<unit>_mw` and any controls, and is by default the network's set
+    points. For a day, it has the form of a result's `schedule`. The other parameters are those of `run`.
+    """
     loaded = _loaded(scenario)
     source = Path(dispatch) if isinstance(dispatch, str) else dispatch
-    given, notes = _dispatches(loaded, source)
-    loaded = replace(
-        loaded, files={**loaded.files, "dispatch.csv": csv_bytes(pd.DataFrame(loaded.decisions.columns(given)))}
-    )
-    name = executor_name(executor, bool(loaded.sources), workers, address)
+    given, table, notes = _given(loaded, source)
+    loaded = replace(loaded, files={**loaded.files, "dispatch.csv": csv_bytes(table)})
+    name = executor_name(executor, loaded.worth_workers, workers, address)
     return conduct(
         loaded,
         out,
         open_executor(name, workers, address),
         given=given,
         notes=notes,
-        review=None if source is None else partial(imbalances, source, loaded.decisions),
+        review=None if source is None or loaded.settings.is_day else partial(imbalances, source, loaded.decisions),
         overwrite=overwrite,
         progress=progress,
     )
@@ -96,7 +104,7 @@ def conduct(
     out: str | Path | Folder | None,
     executor: AbstractContextManager[Executor],
     *,
-    given: np.ndarray | None = None,
+    given: Given | None = None,
     notes: Sequence[str] = (),
     review: Callable[[pd.DataFrame], Iterable[str]] | None = None,
     resume: bool = False,
@@ -128,13 +136,9 @@ def conduct(
         # Sums in a threaded BLAS come out in another order, and workers have one thread each.
         with executor as opened, threadpool_limits(1):
             # The kernel is loaded only now, so that the workers start meanwhile.
-            study = Study(scenario, Runner(scenario.problem, opened, checkpoint), heading, report, list(notes))
             if warning := slow_engine_warning(scenario, None if given is None else len(given), opened.workers):
                 report("engine", 0, 1, warning)
-            if given is None:
-                result = study.run()
-            else:
-                result = study.conclude(Offer.plain(scenario.problem, given, GIVEN), choose=False)
+            result = _worked_out(Ledger(scenario, heading, report, list(notes)), opened, checkpoint, given)
         if review:
             result.summary["notes"].extend(review(result.front))
         if checkpoint is not None:
@@ -144,6 +148,19 @@ def conduct(
             make_room(folder, heading)
             result = write_result(result, folder)
     return _audited(result)
+
+
+def _worked_out(ledger: Ledger, executor: Executor, memory: Memory | None, given: Given | None) -> Result:
+    scenario = ledger.scenario
+    if scenario.settings.is_day:
+        day = DayStudy(Tasks(scenario.day, executor, memory), ledger)
+        return day.evaluate(given) if isinstance(given, list) else day.run()
+    hour = Study(Runner(scenario.problem, executor, memory), ledger)
+    return (
+        hour.run()
+        if given is None
+        else hour.conclude(Offer.plain(scenario.problem, np.asarray(given), GIVEN), choose=False)
+    )
 
 
 def _audited(result: Result) -> Result:
@@ -165,12 +182,20 @@ def _loaded(scenario: ScenarioSource) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
-def _dispatches(scenario: Scenario, source: Path | pd.DataFrame | None) -> tuple[np.ndarray, list[str]]:
+def _given(scenario: Scenario, source: Path | pd.DataFrame | None) -> tuple[Given, pd.DataFrame, list[str]]:
+    """The plans, a table of them to keep, and notes."""
+    if scenario.settings.is_day:
+        if source is None:
+            raise InputError(f"{scenario.name}: a day has no set points of its own. Give --dispatch a schedule.csv.")
+        schedules, notes = given_schedules(source, scenario)
+        return schedules, as_table(schedules, scenario), notes
     if source is not None:
-        return given_dispatches(source, scenario.decisions)
-    if (own := set_points_mw(scenario.system)) is None:
+        dispatches, notes = given_dispatches(source, scenario.decisions)
+    elif (own := set_points_mw(scenario.system)) is not None:
+        dispatches, notes = scenario.decisions.with_outputs(own[None]), []
+    else:
         raise InputError(f"{scenario.name}: without a network there are no set points. Give --dispatch FILE.")
-    return scenario.decisions.with_outputs(own[None]), []
+    return dispatches, pd.DataFrame(scenario.decisions.columns(dispatches)), notes
 
 
 def _silent(step: str, done: int, total: int, remark: str) -> None:

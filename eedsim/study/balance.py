@@ -16,7 +16,7 @@ _MOST_NAMED = 5
 def imbalances(source: Path | pd.DataFrame, decisions: Decisions, front: pd.DataFrame) -> Iterator[str]:
     """A note for each row whose stated output is not the one that `front`, its evaluation, holds."""
     wanted = [name for block in decisions.blocks for names in block.columns for name in names]
-    table, fleet = read_dispatches(source, wanted, ()), decisions.fleet
+    table, fleet = read_dispatches(source, wanted, (), pollutants=decisions.fleet.curves), decisions.fleet
     for unit in np.flatnonzero(~fleet.free):
         stated, solved = table.columns[wanted[unit]], front[wanted[unit]].to_numpy(dtype=float)
         rows = np.flatnonzero(abs(stated - solved) > _ROUNDING_MW)

@@ -9,6 +9,7 @@ from eedsim.results.summary import Infeasibility, Violation
 from eedsim.scenario.scenario import Scenario
 from eedsim.solvers.goal import INFEASIBLE
 from eedsim.study.offer import GIVEN
+from eedsim.study.validation import validation_sample
 
 _MOST_NAMED = 3
 _OVERBURDENED = 2.0
@@ -123,11 +124,15 @@ def _overburdened(scenario: Scenario, failing: set[str]) -> str | None:
 def _remedy(scenario: Scenario, best: float) -> str:
     settings, target = scenario.settings, scenario.problem.target or 0
     samples = settings.validation.samples
+    if (days := scenario.problem.trials(validation_sample(scenario))) < samples and best >= target:
+        return f"The bound rests on {days} like days of the history. Give a longer one, or lower the target."
     if best >= target or lower_bound(np.array(samples), samples, settings.validation.confidence) < target:
         return "Raise validation.samples, so that the bound lies nearer to R."
     options = {
         'set reliability.criterion = "limits"': settings.reliability.criterion == "band",
         'set reliability.balancing = "shared"': settings.reliability.balancing == "slack",
+        'set reliability.balancing = "reserves"': settings.reliability.balancing == "shared"
+        and not settings.controls.participation,
         "set search.refine = true": not settings.search.refine,
     }
     return ", or ".join(["Lower the target", *(option for option, applies in options.items() if applies)]) + "."

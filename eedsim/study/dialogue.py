@@ -160,10 +160,12 @@ def _reading(answers: list[str]) -> Ask:
 def _opened(
     result: Record, weight: float, executor: str | None, workers: int | None, address: str | None
 ) -> Iterator[Dialogue]:
+    if result.is_day:
+        raise InputError("A trade-off is solved for one hour, and this result is a day. Choose with `eedsim pick`.")
     known, scenario = feasible_rows(result), scenario_of(result)
     scenario.require_searchable()
     fixed = not len(scenario.decisions.variables)
     refined = fixed or (result.summary["kind"] == "run" and scenario.settings.search.refine)
-    name = executor_name(executor, bool(scenario.sources), workers, address)
+    name = executor_name(executor, bool(scenario.uncertain), workers, address)
     with open_executor(name, workers, address) as opened, threadpool_limits(1):
         yield Dialogue(scenario, Runner(scenario.problem, opened), known, weight, refined)

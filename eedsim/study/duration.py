@@ -25,6 +25,8 @@ def _load_flows(scenario: Scenario, given: int | None) -> int:
     """Of the search and the validation. What the solvers will need is not known."""
     settings, stochastic = scenario.settings, scenario.problem.stochastic
     searched, validated = (1 + part.samples * stochastic for part in (settings.uncertainty, settings.validation))
+    if settings.is_day:
+        return (given or settings.search.points or len(scenario.objectives)) * len(scenario.day) * validated
     if given is not None:
         return given * validated
     options = None if settings.search.method == LOCAL else options_for(settings.search)

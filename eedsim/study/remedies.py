@@ -36,7 +36,8 @@ def _switched_off(scenario: Scenario, nearest: Solution) -> Iterator[Change]:
         yield (("controls.voltages", True),)
     if constraints.reactive == "check" and (nearest.status == UNRELIABLE or not controls.voltages):
         yield (("constraints.reactive", "switch"),)
-    if nearest.status == UNRELIABLE and not controls.participation and UNBALANCING & set(scenario.sources):
+    may_share = not controls.participation and scenario.settings.reliability.balancing != "reserves"
+    if nearest.status == UNRELIABLE and may_share and UNBALANCING & set(scenario.uncertain):
         sharing = [("reliability.balancing", "shared")] * (scenario.settings.reliability.balancing != "shared")
         yield (*sharing, ("controls.participation", True))
 

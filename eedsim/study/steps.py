@@ -1,50 +1,43 @@
 """One study: search → refine → validate → audit."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eedsim.errors import listing
-from eedsim.execution.runner import Runner
+from eedsim.execution.runner import OnDone, Runner
 from eedsim.model.sampling import Purpose, SampleSet
-from eedsim.results.record import FORMAT
-from eedsim.results.summary import Audit, Heading, Infeasibility, Summary
 from eedsim.scenario.scenario import Scenario
 from eedsim.scenario.schema import LOCAL, Settings
 from eedsim.search import methods
 from eedsim.search.landscape import Landscape
 from eedsim.search.population import Population
 from eedsim.solvers.front import Refiner
-from eedsim.solvers.goal import STALLED, Solution
-from eedsim.study import summary, validation
+from eedsim.solvers.goal import Solution
+from eedsim.study import validation
 from eedsim.study.audit import audit
 from eedsim.study.binding import limits_table
 from eedsim.study.diagnosis import diagnose
+from eedsim.study.ledger import Ledger
 from eedsim.study.offer import FIXED, Offer
 from eedsim.study.remedies import helpful_controls
 from eedsim.study.result import Result
 from eedsim.study.survey import survey, unenforced
-
-Progress = Callable[[str, int, int, str], None]  # the step, how much of how much is done, and a remark
 
 _POINTS = 50
 
 
 @dataclass
 class Study:
-    scenario: Scenario
     runner: Runner
-    heading: Heading
-    progress: Progress
-    notes: list[str] = field(default_factory=list)  # beyond the scenario's own
-    _seconds: dict[str, float] = field(default_factory=dict)
-    _load_flows: dict[str, int] = field(default_factory=dict)
+    ledger: Ledger
     _history: list[dict[str, float]] = field(default_factory=list)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.ledger.scenario
 
     def run(self) -> Result:
         settings, problem = self.scenario.settings, self.runner.problem
@@ -52,7 +45,7 @@ class Study:
             return self.conclude(Offer.plain(problem, problem.even_dispatch[None], FIXED), choose=True)
         method = settings.search.method
         options = None if method == LOCAL else methods.options_for(settings.search)
-        self.heading["method"] = {"name": method, **(asdict(options) if options else {})}
+        self.ledger.heading["method"] = {"name": method, **(asdict(options) if options else {})}
         seeds = np.empty((0, len(problem.decisions)))
         if not settings.search.refine:
             found = self._search(seeds, options)
@@ -85,12 +78,12 @@ class Study:
             notable = validation.notable_rows(front, scenario.objectives)
             rows = sorted(set(notable.values()))
             seen = survey(scenario, self.runner, sample, offer, rows)
-            self.notes += [*unenforced(scenario, offer.dispatches, next(iter(notable.values()))), *_stalls(front)]
+            self.ledger.notes += unenforced(scenario, offer.dispatches, next(iter(notable.values())))
         infeasibility = None if front["feasible"].any() else diagnose(scenario, front, limits, self._remedies(nearest))
         with self._step("audit") as on_done:
             audited = audit(scenario, offer.dispatches[rows], sample)
             on_done(1, 1)
-        outcome = self._outcome(front, notable, infeasibility, audited)
+        outcome = self.ledger.summary(self.runner, front, notable, infeasibility, audited)
         history = pd.DataFrame(self._history, columns=None if self._history else ["generation"])
         tables = front, history, limits, seen.instances
         return Result(outcome, *tables, scenario.files, buses=seen.buses, branches=seen.branches)
@@ -100,26 +93,6 @@ class Study:
             return []
         with self._step("diagnose"):
             return helpful_controls(self.scenario, self.runner, nearest)
-
-    def _outcome(
-        self, front: pd.DataFrame, notable: dict[str, int], infeasibility: Infeasibility | None, audited: Audit | None
-    ) -> Summary:
-        return {
-            "format": FORMAT,
-            "status": "failed" if audited and not audited["passed"] else "infeasible" if infeasibility else "complete",
-            **self.heading,
-            "dispatches": len(front),
-            "feasible": int(front["feasible"].sum()),
-            "infeasibility": infeasibility,
-            "notable": {label: _as_json(front, row) for label, row in notable.items()},
-            "load_flows": self.runner.count.load_flows,
-            "load_flows_by_step": self._load_flows,
-            "diverged": self.runner.count.diverged,
-            "audit": audited,
-            "executor": {"name": self.runner.executor.name, "workers": self.runner.executor.workers},
-            "timings": self._seconds,
-            **summary.description(self.scenario, self.notes),
-        }
 
     def _search(self, seeds: np.ndarray, options: Any) -> Population:
         settings, problem = self.scenario.settings, self.runner.problem
@@ -133,16 +106,11 @@ class Study:
                 self._history.append(
                     {"generation": generation, "load_flows": self.runner.count.load_flows - before, **state}
                 )
-                self.progress("search", generation, options.generations, _remark(state, problem.objectives))
+                self.ledger.progress("search", generation, options.generations, _remark(state, problem.objectives))
         return population
 
-    @contextmanager
-    def _step(self, name: str) -> Iterator[Callable[[int, int], None]]:
-        started, before = time.perf_counter(), self.runner.count.load_flows
-        self.progress(name, 0, 1, "")
-        yield lambda done, total: self.progress(name, done, total, "")
-        self._seconds[name] = round(time.perf_counter() - started, 3)
-        self._load_flows[name] = self.runner.count.load_flows - before
+    def _step(self, name: str) -> AbstractContextManager[OnDone]:
+        return self.ledger.step(self.runner, name)
 
 
 def _state(population: Population, objectives: tuple[str, ...]) -> dict[str, float]:
@@ -166,13 +134,3 @@ def front_points(settings: Settings, options: Any) -> int:
     """Where a method has no `points` of its own, its population is its front."""
     population = None if hasattr(options, "points") else settings.search.population
     return settings.search.points or population or _POINTS
-
-
-def _stalls(front: pd.DataFrame) -> Iterator[str]:
-    if len(rows := front.index[front["solver_status"] == STALLED]):
-        yield f"The solver stalled for row {listing(rows)}. The figures are valid, but a better dispatch may exist."
-
-
-def _as_json(front: pd.DataFrame, row: int) -> dict[str, Any]:
-    [values] = front.iloc[[row]].to_dict("records")
-    return {"row": row, **{str(name): None if pd.isna(value) else value for name, value in values.items()}}

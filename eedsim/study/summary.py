@@ -1,13 +1,16 @@
 """The parts of summary.json that describe the study rather than its outcome."""
 
 import platform
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import Any
 
-from eedsim.results.summary import Description, Heading, Unit
+from eedsim.results.summary import Description, Heading, Span, Unit
 from eedsim.scenario.scenario import Scenario
+from eedsim.scenario.series import bus_areas
 
-_PACKAGES = ("eedsim", "numpy", "scipy", "numba", "casadi", "pandapower", "pymoo", "ray")
+_PACKAGES = ("eedsim", "numpy", "scipy", "numba", "casadi", "highspy", "pandapower", "pymoo", "ray")
 
 
 def heading(scenario: Scenario, kind: str) -> Heading:
@@ -25,18 +28,38 @@ def heading(scenario: Scenario, kind: str) -> Heading:
 def description(scenario: Scenario, notes: list[str]) -> Description:
     """Enough to read the tables without loading the scenario."""
     problem, fleet = scenario.problem, scenario.problem.fleet
-    columns = zip(
-        fleet.names, fleet.p_min_mw.tolist(), fleet.p_max_mw.tolist(), fleet.participation.tolist(), strict=True
-    )
+    horizon, further = scenario.system.horizon, dict[str, Any]()
+    if horizon:
+        start, hours = horizon.times[0].isoformat(), len(horizon.times)
+        further["horizon"] = Span(start=start, hours=hours, totals=scenario.settings.is_day)
+    if scenario.pollutants:
+        further["pollutants"] = scenario.pollutants
     return {
         "objectives": list(problem.objectives),
         "stochastic": problem.stochastic,
         "target": problem.target,
         "engine": scenario.engine_name,
-        "demand_mw": scenario.system.demand_mw,
+        "demand_mw": float(scenario.day.net_demand_mw.mean())
+        if scenario.settings.is_day
+        else scenario.system.demand_mw,
         "emission_unit": scenario.settings.system.emission_unit,
         "slack": fleet.names[fleet.slack],
-        "units": [Unit(name=name, p_min_mw=low, p_max_mw=high, share=part) for name, low, high, part in columns],
+        "units": list(_units(scenario)),
         "notes": [*scenario.notes, *notes],
         "settings": scenario.settings.model_dump(exclude_none=True),
+        **further,  # type: ignore[typeddict-item]
     }
+
+
+def _units(scenario: Scenario) -> Iterator[Unit]:
+    """A unit without an area of its own is in its bus's, if the network has several."""
+    fleet, case, labels = scenario.system.fleet, scenario.system.case, dict(scenario.system.table.labels)
+    areas = bus_areas(case, [unit.bus for unit in case.units]) if case else []
+    if len(set(areas)) > 1:
+        labels["area"] = tuple(
+            own or area for own, area in zip(labels.get("area", [""] * len(areas)), areas, strict=True)
+        )
+    for k, name in enumerate(fleet.names):
+        low, high, share = (float(values[k]) for values in (fleet.p_min_mw, fleet.p_max_mw, fleet.participation))
+        own = {key: texts[k] for key, texts in labels.items() if texts[k]}
+        yield {"name": name, "p_min_mw": low, "p_max_mw": high, "share": share, **own}  # type: ignore[typeddict-item]

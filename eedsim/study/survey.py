@@ -9,11 +9,13 @@ import pandas as pd
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.execution.runner import Runner
 from eedsim.formulation.constraints import TOLERANCE
-from eedsim.formulation.quantities import QUANTITIES
+from eedsim.formulation.problem import Problem
+from eedsim.formulation.quantities import with_pollutants
+from eedsim.grid.flows import Flows
 from eedsim.grid.reference import PandapowerEngine
+from eedsim.grid.topology import Topology
 from eedsim.grid.watch import Branch, all_branches
 from eedsim.model.sampling import PAGE, SampleSet
-from eedsim.scenario.load_flow import LoadFlow
 from eedsim.scenario.scenario import Scenario
 from eedsim.study.offer import Offer
 
@@ -38,7 +40,7 @@ class Page:
 @dataclass(frozen=True)
 class Outcomes:
     values: np.ndarray  # (dispatches, quantities and then the slack's output, instances); NaN where it diverged
-    loadings: np.ndarray  # (3, dispatches, rated branches): their sum, that of their squares, and the overloads
+    loadings: np.ndarray  # as `loading_sums` gives them
 
 
 def survey(scenario: Scenario, runner: Runner, sample: SampleSet, offer: Offer, rows: list[int]) -> Survey:
@@ -52,7 +54,7 @@ def survey(scenario: Scenario, runner: Runner, sample: SampleSet, offer: Offer, 
     dispatch, instance = np.nonzero(~np.isnan(values[:, 0]))
     columns = {
         str(quantity.column): values[dispatch, problem.quantities.index(name), instance]
-        for name, quantity in QUANTITIES.items()
+        for name, quantity in with_pollutants(scenario.pollutants).items()
         if name in (*problem.fleet.curves, "loss")
     }
     numbers = {"dispatch": np.array(rows)[dispatch], "instance": instance}
@@ -64,18 +66,23 @@ def survey(scenario: Scenario, runner: Runner, sample: SampleSet, offer: Offer, 
     engine, buses, branches = load_flow.reference(load_flow.watch), [], []
     for k, row in enumerate(rows):
         if engine.run(scenario.decisions.set_points(offer.dispatches[[row]])):
-            buses.append(_buses(load_flow, engine, row, offer.prices[row]))
-            branches.append(_branches(load_flow, engine, row, sums[:, k], solved[k]))
+            buses.append(bus_table(load_flow.topology, engine, row, offer.prices[row]))
+            branches.append(branch_table(engine, row, sums[:, k], solved[k]))
     return Survey(instances, *(pd.concat(parts or [pd.DataFrame()], ignore_index=True) for parts in (buses, branches)))
 
 
 def outcomes(evaluator: Evaluator, page: Page) -> Outcomes:
     problem, instances = evaluator.problem, evaluator.page(page.sample, page.number)
     _, flows = problem.solve(page.dispatches, instances.disturbances)
-    values = np.concatenate([evaluator.quantities(flows, instances), flows.p_mw[:, [problem.fleet.slack]]], axis=1)
-    loadings = flows.watched[:, problem.constraints.kinds[len(problem.fleet) :] == "branches"]
-    sums = [part.sum(axis=2) for part in (loadings, loadings**2, loadings > 100 + TOLERANCE)]
-    return Outcomes(np.where(flows.converged[:, None], values, np.nan), np.array(sums))
+    slack_mw = problem.fleet.response.stopped(flows.p_mw)[:, [problem.fleet.slack]]
+    values = np.concatenate([evaluator.quantities(flows, instances), slack_mw], axis=1)
+    return Outcomes(np.where(flows.converged[:, None], values, np.nan), loading_sums(problem, flows))
+
+
+def loading_sums(problem: Problem, flows: Flows) -> np.ndarray:
+    """(3, dispatches, watched branches): the sum of the loadings, that of their squares, and the overloads."""
+    loadings = flows.watched[:, np.flatnonzero(problem.constraints.kinds == "branches") - len(problem.fleet)]
+    return np.array([part.sum(axis=2) for part in (loadings, loadings**2, loadings > 100 + TOLERANCE)])
 
 
 def unenforced(scenario: Scenario, dispatches: np.ndarray, featured: int) -> Iterator[str]:
@@ -103,14 +110,15 @@ def unenforced(scenario: Scenario, dispatches: np.ndarray, featured: int) -> Ite
         )
 
 
-def _buses(load_flow: LoadFlow, engine: PandapowerEngine, row: int, prices: np.ndarray) -> pd.DataFrame:
-    nodes = load_flow.topology.bus_nodes
+def bus_table(topology: Topology, engine: PandapowerEngine, row: int, prices: np.ndarray) -> pd.DataFrame:
+    nodes = topology.bus_nodes
     buses = [bus for bus in engine.case.network.net.bus.index if bus in nodes]
     state = engine.net.res_bus.loc[buses, ["vm_pu", "va_degree"]].to_dict("list")
     return pd.DataFrame({"dispatch": row, "bus": buses, **state, "price": prices[[nodes[bus] for bus in buses]]})
 
 
-def _branches(load_flow: LoadFlow, engine: PandapowerEngine, row: int, sums: np.ndarray, solved: int) -> pd.DataFrame:
+def branch_table(engine: PandapowerEngine, row: int, sums: np.ndarray, solved: int) -> pd.DataFrame:
+    """`sums` are those of `loading_sums`, over so many instances."""
     branches = all_branches(engine.case.network)
     table = pd.DataFrame([{"dispatch": row, **_flow(engine, branch)} for branch in branches])
     if table.empty:

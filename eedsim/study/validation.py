@@ -7,7 +7,7 @@ import pandas as pd
 
 from eedsim.decision.fuzzy import best_compromise
 from eedsim.evaluation.statistics import Statistics
-from eedsim.formulation.quantities import QUANTITIES, UNRELIABILITY
+from eedsim.formulation.quantities import SHORTFALL, UNRELIABILITY, quantity
 from eedsim.model.sampling import Purpose, SampleSet
 from eedsim.pareto import nondominated
 from eedsim.scenario.scenario import Scenario
@@ -22,8 +22,12 @@ def validation_sample(scenario: Scenario) -> SampleSet:
 
 
 def feasibility(scenario: Scenario, statistics: Statistics) -> np.ndarray:
-    lower = statistics.reliability_lower(scenario.settings.validation.confidence)
-    return statistics.within_limits & (lower >= (scenario.problem.target or 0))
+    return statistics.within_limits & (_lower_bounds(scenario, statistics) >= (scenario.problem.target or 0))
+
+
+def _lower_bounds(scenario: Scenario, statistics: Statistics) -> np.ndarray:
+    trials = scenario.problem.trials(validation_sample(scenario))
+    return statistics.reliability_lower(scenario.settings.validation.confidence, trials)
 
 
 def rows_to_offer(scenario: Scenario, statistics: Statistics) -> np.ndarray:
@@ -34,6 +38,17 @@ def rows_to_offer(scenario: Scenario, statistics: Statistics) -> np.ndarray:
     objectives, feasible = statistics.objectives(scenario.problem), feasibility(scenario, statistics)
     if not feasible.any():
         return np.lexsort((-statistics.reliability, statistics.violation(scenario.problem)))[:_NEAREST_KEPT]
+    return undominated_rows(objectives, feasible)
+
+
+def compromise_among(objectives: np.ndarray, feasible: np.ndarray) -> np.ndarray:
+    compromise = np.zeros_like(feasible)
+    if feasible.any():
+        compromise[np.flatnonzero(feasible)[best_compromise(objectives[feasible])]] = True
+    return compromise
+
+
+def undominated_rows(objectives: np.ndarray, feasible: np.ndarray) -> np.ndarray:
     offered = ~feasible
     offered[feasible] = nondominated(objectives[feasible])
     return np.flatnonzero(offered)[np.lexsort(objectives[offered].T[::-1])]
@@ -43,19 +58,19 @@ def front_table(scenario: Scenario, statistics: Statistics, offer: Offer) -> pd.
     problem = scenario.problem
     columns = problem.decisions.columns(statistics.dispatches)
     solved = np.where(statistics.converged, 1.0, np.nan)
-    for k, name in enumerate(problem.quantities):
-        columns[QUANTITIES[name].column or name] = statistics.nominal[:, k] * solved
-    for k, name in enumerate(problem.quantities):
+    measured = [(k, name) for k, name in enumerate(problem.quantities) if name != SHORTFALL]
+    for k, name in measured:
+        columns[quantity(name).column or name] = statistics.nominal[:, k] * solved
+    for k, name in measured:
         columns[f"{name}_mean"] = statistics.mean[:, k] * solved
         columns[f"{name}_sd"] = statistics.sd[:, k] * solved
         columns[f"{name}_objective"] = statistics.objective(problem, name) * solved
     if UNRELIABILITY in problem.objectives:
         columns[f"{UNRELIABILITY}_objective"] = statistics.objective(problem, UNRELIABILITY)
-    feasible = feasibility(scenario, statistics)
-    compromise = np.zeros_like(feasible)
-    if feasible.any():
-        compromise[np.flatnonzero(feasible)[best_compromise(statistics.objectives(problem)[feasible])]] = True
-    lower = statistics.reliability_lower(scenario.settings.validation.confidence)
+    if SHORTFALL in problem.quantities:
+        columns["expected_shortfall_mw"] = statistics.mean[:, problem.quantities.index(SHORTFALL)] * solved
+    feasible, lower = feasibility(scenario, statistics), _lower_bounds(scenario, statistics)
+    compromise = compromise_among(statistics.objectives(problem), feasible)
     verdicts = {"reliability": statistics.reliability, "reliability_lower": lower, "diverged": statistics.diverged}
     origins = {"found_by": offer.found_by, "solver_status": offer.status}
     return pd.DataFrame({**columns, **verdicts, "feasible": feasible, "compromise": compromise, **origins})

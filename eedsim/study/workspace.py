@@ -25,6 +25,7 @@ _RESULT_FILES = (
     "instances.",
     "buses.parquet",
     "branches.parquet",
+    *(f"{name}.{kind}" for name in ("hours", "schedule", "replay") for kind in ("parquet", "csv")),
     "report.",
     "inputs/",
 )

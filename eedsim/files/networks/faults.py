@@ -35,3 +35,7 @@ def check_size(label: str, *, buses: int = 0, generators: int = 0) -> None:
         for what, count, limit in (("buses", buses, MAX_BUSES), ("running generators", generators, MAX_UNITS))
         if count > limit
     )
+
+
+def woken_note(label: str, names: list[str]) -> list[str]:
+    return [f"{listing(names)}: switched off or fixed in {label}, but units of this study."] if names else []

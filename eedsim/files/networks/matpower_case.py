@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eedsim.errors import InputError
-from eedsim.files.networks.faults import abridged, check_size, raise_any
+from eedsim.files.networks.faults import abridged, check_size, raise_any, woken_note
+from eedsim.files.networks.switches import AS_FILED, Switches
 from eedsim.sizes import MAX_BUS_NUMBER
 
 Fields = dict[str, np.ndarray]  # as a file holds them: (rows, columns) each
@@ -62,14 +63,20 @@ class Case:
     costs: dict[int, Cost]  # of running generators
     notes: tuple[str, ...]
     fields: Fields
+    opened: tuple[str, ...] = ()  # the branches that the scenario takes out
 
 
-def checked_case(contents: Contents, label: str) -> Case:
+def checked_case(contents: Contents, label: str, switches: Switches = AS_FILED) -> Case:
     fields = contents.fields
     raise_any(_shape_faults(fields, label))
     bus, gen, branch = (_table(fields, name) for name in ("bus", "gen", "branch"))
     branch = branch.assign(**{name: fields[name].ravel() if _has(fields, name) else 0.0 for name in BRANCH_FIELDS})
     gen["own_name"] = contents.gen_names if len(contents.gen_names) == len(gen) else ""
+    branch["label"] = _labels(branch)
+    woken = gen.index[switches.wanted(gen.assign(name=gen.own_name, usable=gen.status > 0))]
+    opened = branch.index[switches.opens(branch.label)]
+    gen.loc[woken, "status"], branch.loc[opened, "status"] = 1.0, 0.0
+    fields = {**fields, "gen": _with_status(fields, "gen", gen), "branch": _with_status(fields, "branch", branch)}
     check_size(label, buses=len(bus), generators=int((gen.status > 0).sum()))
     costs, cost_faults = _costs(fields, gen, label)
     raise_any(
@@ -87,9 +94,27 @@ def checked_case(contents: Contents, label: str) -> Case:
         gen=gen.astype({"bus": int}),
         branch=branch.astype({"fbus": int, "tbus": int}),
         costs=costs,
-        notes=tuple(_unused_data(contents, gen[gen.status > 0])),
+        notes=(
+            *_unused_data(contents, gen[gen.status > 0]),
+            *woken_note(label, [gen.own_name[k] or f"G{k}" for k in woken]),
+        ),
         fields=fields,
+        opened=tuple(branch.label[opened]),
     )
+
+
+def _labels(branch: pd.DataFrame) -> pd.Series:
+    """6-8, then 6-8#2. Open branches count too, so that an outage renames nothing."""
+    ends = pd.Series([f"{a:.10g}-{b:.10g}" for a, b in zip(branch.fbus, branch.tbus, strict=True)], branch.index, str)
+    circuit = ends.groupby(ends).cumcount() + 1
+    return ends.where(circuit == 1, ends + "#" + circuit.astype(str))
+
+
+def _with_status(fields: Fields, name: str, table: pd.DataFrame) -> np.ndarray:
+    values = fields[name].copy()
+    if len(values):
+        values[:, COLUMNS[name].index("status")] = table.status
+    return values
 
 
 def _table(fields: Fields, name: str) -> pd.DataFrame:

@@ -22,7 +22,7 @@ def build_network(case: Case, roles: Roles) -> Network:
     generators = tuple(_generators(roles.gen, case.costs))
     _add_generators(net, roles.gen, bus)
     _narrow_to_curves(net, generators)
-    _add_branches(net, case.branch.assign(label=_labels(case.branch))[roles.live_branch])
+    _add_branches(net, case.branch[roles.live_branch])
     return Network(
         label=case.label,
         net=net,
@@ -32,6 +32,7 @@ def build_network(case: Case, roles: Roles) -> Network:
         notes=case.notes + roles.notes,
         matpower=case.fields,
         islanded=frozenset(bus.index[~roles.live_bus]),
+        opened=case.opened,
     )
 
 
@@ -50,6 +51,7 @@ def _add_buses(net: pp.pandapowerNet, bus: pd.DataFrame) -> None:
         vn_kv=bus.baseKV.where(np.isfinite(bus.baseKV) & (bus.baseKV > 0), 1.0).to_numpy(),
         in_service=bus.in_service.to_numpy(),
     )
+    net.bus["zone"] = [f"{area:g}" for area in bus.area]
     net.bus["min_vm_pu"] = _limit(bus.Vmin)
     net.bus["max_vm_pu"] = _limit(bus.Vmax)
 
@@ -131,13 +133,6 @@ def _add_branches(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
     limited = (branch.angmin != 0) | (branch.angmax != 0)  # two zeros mean no limit, and so does a full turn
     net.impedance["min_angle_degree"] = branch.angmin.where(limited & (branch.angmin > -360))
     net.impedance["max_angle_degree"] = branch.angmax.where(limited & (branch.angmax < 360))
-
-
-def _labels(branch: pd.DataFrame) -> pd.Series:
-    """6-8, then 6-8#2. Open branches count too, so that an outage renames nothing."""
-    ends = branch.fbus.astype(str) + "-" + branch.tbus.astype(str)
-    circuit = ends.groupby(ends).cumcount() + 1
-    return ends.where(circuit == 1, ends + "#" + circuit.astype(str))
 
 
 def _generators(gen: pd.DataFrame, costs: dict[int, Cost]) -> Iterator[Generator]:

@@ -21,7 +21,7 @@ class Roles:
     notes: tuple[str, ...]
 
 
-def assign_roles(case: Case, free_voltages: bool = False) -> Roles:
+def assign_roles(case: Case, free_voltages: bool = False, one_by_one: bool = False) -> Roles:
     """With `free_voltages` as in an optimal power flow, in which only the reference bus's type counts."""
     usable = case.bus.index[case.bus.type != ISOLATED]
     running = case.gen[(case.gen.status > 0) & case.gen.bus.isin(usable)]
@@ -32,7 +32,7 @@ def assign_roles(case: Case, free_voltages: bool = False) -> Roles:
     live = case.bus.index[live_bus]
     gen = running[running.bus.isin(live)]
     gen = gen.assign(table=_tables(gen, case.bus, references))
-    gen = _by_reactive_range(gen) if free_voltages else gen
+    gen = _by_reactive_range(gen, one_by_one) if free_voltages else gen
     return Roles(
         live_bus=live_bus,
         live_branch=closed & case.branch.fbus.isin(live),
@@ -78,10 +78,14 @@ def _tables(gen: pd.DataFrame, bus: pd.DataFrame, references: pd.Index) -> np.nd
     return np.select([is_load, is_slack, gen.bus.map(bus.type) == PQ], ["sgen", "ext_grid", "sgen"], default="gen")
 
 
-def _by_reactive_range(gen: pd.DataFrame) -> pd.DataFrame:
-    """A bus holds its voltage if a generator on it has reactive power to do that with."""
+def _by_reactive_range(gen: pd.DataFrame, one_by_one: bool) -> pd.DataFrame:
+    """A bus holds its voltage if a generator on it has reactive power to do that with.
+
+    Where units come and go, one that has none must not be left holding it alone.
+    """
     is_load = gen.q_per_p.notna()
-    able = gen.bus.isin(gen.bus[((gen.Qmin != gen.Qmax) | (gen.table == "ext_grid")) & ~is_load]) & ~is_load
+    able = ((gen.Qmin != gen.Qmax) | (gen.table == "ext_grid")) & ~is_load
+    able = able if one_by_one else gen.bus.isin(gen.bus[able]) & ~is_load
     return gen.assign(
         table=np.select([gen.table == "ext_grid", able], ["ext_grid", "gen"], default="sgen"),
         Qg=gen.Qg.where(able | is_load, gen.Qmin),

@@ -65,7 +65,11 @@ def _updated(fields: Fields, solved: PandapowerEngine) -> Fields:
     bus.loc[live, ["Vm", "Va"]] = net.res_bus.loc[bus.index[live], ["vm_pu", "va_degree"]].to_numpy()
     bus.loc[net.load.bus, ["Pd", "Qd"]] = net.res_load[["p_mw", "q_mvar"]].to_numpy()
     bus["type"] = np.where(live, PQ, ISOLATED)
-    bus.loc[net.gen.bus, "type"], bus.loc[net.ext_grid.bus, "type"] = PV, REFERENCE
+    bus.loc[net.gen.bus[net.gen.in_service], "type"], bus.loc[net.ext_grid.bus, "type"] = PV, REFERENCE
+    bus.loc[net.gen.bus[net.gen.slack], "type"] = REFERENCE
+    gen.loc[
+        [unit.index for unit, on in zip(solved.case.units, solved.case.online, strict=True) if not on], "status"
+    ] = 0
     rows = [generator.index for generator in network.generators]
     gen.loc[rows, ["Pg", "Qg", "Vg"]] = [_state(solved, generator) for generator in network.generators]
     return {**fields, "bus": bus.to_numpy(float), "gen": gen.to_numpy(float)}
@@ -108,7 +112,7 @@ def _converted(solved: PandapowerEngine, topology: Topology) -> tuple[Fields, li
     for generator, node in sorted(
         zip(network.generators, nodes, strict=True), key=lambda pair: is_reference(network, pair[0])
     ):
-        if not generator.static:
+        if not generator.static and network.net[generator.table].in_service[generator.index]:
             bus.loc[node, "type"] = REFERENCE if is_reference(network, generator) else PV
     tables = {"bus": bus.sort_values("bus_i")[COLUMNS["bus"]], "gen": gen[COLUMNS["gen"]], "branch": branch}
     fields = {"baseMVA": np.array(base), **{name: table.to_numpy(float) for name, table in tables.items()}}
@@ -160,7 +164,8 @@ def _gen_row(solved: PandapowerEngine, generator: Generator) -> dict[str, float]
         "Pmin": np.nan_to_num(generator.p_min_mw, nan=-_NO_LIMIT),
         "Pmax": np.nan_to_num(generator.p_max_mw, nan=_NO_LIMIT),
     }
-    return {**dict(zip(("Pg", "Qg", "Vg"), _state(solved, generator), strict=True)), **limits, "status": 1}
+    state = dict(zip(("Pg", "Qg", "Vg"), _state(solved, generator), strict=True))
+    return {**state, **limits, "status": int(row.in_service.item())}
 
 
 def _costs(generators: tuple[Generator, ...]) -> np.ndarray:

@@ -52,12 +52,13 @@ def settle_limits(net: "pandapowerNet", generators: list[Generator], label: str)
                 net[table].loc[index, ["min_q_mvar", "max_q_mvar"]] = limits
 
 
-def _movable(net: "pandapowerNet", table: Table) -> dict[int, Row]:
+def is_movable(table: str, row: Row) -> bool:
     """An sgen, a load or storage is given unless it is marked controllable."""
-    rows = in_service(net, table)
-    if table not in ("ext_grid", "gen"):
-        rows = rows[rows.controllable.isin([True])] if "controllable" in rows else rows.iloc[:0]
-    return rows.to_dict("index")
+    return table in ("ext_grid", "gen") or bool(numbers(row.get("controllable")) == 1)
+
+
+def _movable(net: "pandapowerNet", table: Table) -> dict[int, Row]:
+    return {index: row for index, row in in_service(net, table).to_dict("index").items() if is_movable(table, row)}
 
 
 def _generator(

@@ -8,13 +8,14 @@ from eedsim.errors import InputError
 from eedsim.files.networks.json_screen import UNUSED_TABLES, screen
 from eedsim.files.networks.pandapower_elements import CONTROLLERS_NOTE
 from eedsim.files.networks.pandapower_net import describe_net
+from eedsim.files.networks.switches import AS_FILED, Switches
 from eedsim.grid.network import Network
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 
-def read_json(text: str, label: str) -> Network:
+def read_json(text: str, label: str, switches: Switches = AS_FILED) -> Network:
     screened = screen(text, label)
     import pandapower
 
@@ -30,7 +31,7 @@ def read_json(text: str, label: str) -> Network:
             f"{label}: pandapower {pandapower.__version__} cannot read this net ({error}). "
             "Save it again with pandapower.to_json."
         ) from error
-    network = describe_net(net, label)
+    network = describe_net(net, label, switches)
     return replace(network, notes=(*network.notes, CONTROLLERS_NOTE)) if screened.had_controllers else network
 
 

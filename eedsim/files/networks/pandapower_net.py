@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from eedsim.files.networks.faults import cut_off_note
+from eedsim.files.networks.faults import cut_off_note, woken_note
 from eedsim.files.networks.pandapower_checks import check_net, in_service
 from eedsim.files.networks.pandapower_elements import element_notes
-from eedsim.files.networks.pandapower_generators import read_generators, settle_limits
+from eedsim.files.networks.pandapower_generators import is_movable, read_generators, settle_limits
+from eedsim.files.networks.switches import AS_FILED, Switches
 from eedsim.grid.demand import LOADS, power_mva
 from eedsim.grid.network import Generator, Network
+from eedsim.grid.watch import SIDES
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -24,8 +26,11 @@ _MODELLING_OPTIONS = {
 }
 
 
-def describe_net(net: "pandapowerNet", label: str) -> Network:
+def describe_net(net: "pandapowerNet", label: str, switches: Switches = AS_FILED) -> Network:
     check_net(net, label)
+    woken, opened = _wake(net, switches), _open(net, switches)
+    if woken:
+        check_net(net, label)
     generators = read_generators(net, label)
     settle_limits(net, generators, label)
     unsupplied = _unsupplied_buses(net)
@@ -37,9 +42,36 @@ def describe_net(net: "pandapowerNet", label: str) -> Network:
         net=net,
         generators=tuple(generator for generator in generators if generator.bus not in unsupplied),
         trafo_model="pi" if net.user_pf_options.get("trafo_model") == "pi" else "t",
-        notes=notes,
+        notes=(*notes, *woken_note(label, woken)),
         islanded=frozenset(unsupplied),
+        opened=opened,
     )
+
+
+def _wake(net: "pandapowerNet", switches: Switches) -> list[str]:
+    """Make movable what the unit table claims, but is out of service or not controllable."""
+    import pandas as pd
+
+    rows = [
+        (table, index, row["bus"], row.get("name"), bool(row["in_service"] and is_movable(table, row)))
+        for table in ("ext_grid", "gen", "sgen", "storage", "load")
+        for index, row in net[table].to_dict("index").items()
+        if table not in ("ext_grid", "load") or (row["in_service"] and is_movable(table, row))
+    ]
+    wanted = switches.wanted(pd.DataFrame(rows, columns=["table", "row", "bus", "name", "usable"]))
+    for table, index, *_ in (rows[k] for k in wanted):
+        net[table].loc[index, ["in_service", *["controllable"] * (table != "gen")]] = True
+    return [f"{rows[k][0]} {rows[k][1]}" for k in wanted]
+
+
+def _open(net: "pandapowerNet", switches: Switches) -> tuple[str, ...]:
+    opened = []
+    for table in SIDES if switches.out_of_service else ():
+        rows = net[table]
+        labels = rows["label"] if "label" in rows else f"{table} " + rows.index.to_series().astype(str)
+        rows.loc[switches.opens(labels), "in_service"] = False
+        opened += labels[switches.opens(labels)].tolist()
+    return tuple(opened)
 
 
 def _unsupplied_buses(net: "pandapowerNet") -> set[int]:

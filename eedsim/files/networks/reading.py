@@ -13,6 +13,7 @@ from eedsim.files.networks.matpower_roles import assign_roles
 from eedsim.files.networks.pandapower_json import read_json, write_json
 from eedsim.files.networks.pandapower_net import describe_net
 from eedsim.files.networks.quiet import quiet
+from eedsim.files.networks.switches import AS_FILED, Switches
 from eedsim.files.text import decode_leniently
 from eedsim.grid.network import Network, Outline
 from eedsim.sizes import MAX_NETWORK_BYTES
@@ -27,24 +28,26 @@ PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp0\n", 
 CHOICES = f'Use a MATPOWER .m or .mat file, a pandapower .json file, or a name such as "{PREFIX}case118".'
 
 
-def load_network(source: "Path | str | pandapowerNet", free_voltages: bool = False) -> Network:
+def load_network(
+    source: "Path | str | pandapowerNet", free_voltages: bool = False, switches: Switches = AS_FILED
+) -> Network:
     """Read a file, build "pandapower:NAME", or copy a net in memory. Raises InputError.
 
     With `free_voltages`, a MATPOWER generator holds its voltage if it has a reactive range, whatever its bus's type.
     """
     with quiet():
         if isinstance(source, str) and source.startswith(PREFIX):
-            return describe_net(bundled_net(source.removeprefix(PREFIX).strip()), source)
+            return describe_net(bundled_net(source.removeprefix(PREFIX).strip()), source, switches)
         if isinstance(source, str | Path):
-            return _load_file(Path(source), free_voltages)
-        return describe_net(_copy_of(source), IN_MEMORY)
+            return _load_file(Path(source), free_voltages, switches)
+        return describe_net(_copy_of(source), IN_MEMORY, switches)
 
 
-def outline_network(source: object) -> Outline | None:
+def outline_network(source: object, switches: Switches = AS_FILED) -> Outline | None:
     """What a MATPOWER file shows without the seconds that pandapower takes. None for any other source."""
     if not isinstance(source, Path) or source.suffix.lower() not in (".m", ".mat"):
         return None
-    case = _matpower_case(source, _vetted(source))
+    case = _matpower_case(source, _vetted(source), switches)
     roles = assign_roles(case)
     return Outline(
         case.label,
@@ -68,20 +71,21 @@ def _copy_of(net: object) -> "pandapowerNet":
     return copy.deepcopy(net)
 
 
-def _load_file(path: Path, free_voltages: bool) -> Network:
+def _load_file(path: Path, free_voltages: bool, switches: Switches) -> Network:
     data = _vetted(path)
     if path.suffix.lower() == ".json":
-        return read_json(decode_leniently(data), path.name)
-    case = _matpower_case(path, data)
-    roles = assign_roles(case, free_voltages)
+        return read_json(decode_leniently(data), path.name, switches)
+    case = _matpower_case(path, data, switches)
+    roles = assign_roles(case, free_voltages, switches.one_by_one)
     from eedsim.files.networks.matpower_net import build_network  # imports pandapower
 
     return build_network(case, roles)
 
 
-def _matpower_case(path: Path, data: bytes) -> Case:
+def _matpower_case(path: Path, data: bytes, switches: Switches) -> Case:
     binary = path.suffix.lower() == ".mat"
-    return checked_case(read_mat(data, path.name) if binary else read_m(decode_leniently(data), path.name), path.name)
+    contents = read_mat(data, path.name) if binary else read_m(decode_leniently(data), path.name)
+    return checked_case(contents, path.name, switches)
 
 
 def _vetted(path: Path) -> bytes:

@@ -17,7 +17,7 @@ from eedsim.sizes import MAX_DISPATCHES
 
 # What a front holds beside its dispatches.
 _RESULTS = "loss|cost|emission|security|unreliability|reliability|feasible|compromise|diverged|violation"
-_IGNORED = f"({_RESULTS})(_.+)?|found_by|solver_status"
+_IGNORED = f"({_RESULTS})(_.+)?|found_by|solver_status|expected_shortfall_mw"
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,18 @@ class DispatchTable:
 
 
 def read_dispatches(
-    source: Origin, wanted: Sequence[str], required: Collection[str], refused: Mapping[str, str] | None = None
+    source: Origin,
+    wanted: Sequence[str],
+    required: Collection[str],
+    refused: Mapping[str, str] | None = None,
+    pollutants: Collection[str] = (),
 ) -> DispatchTable:
     """The `wanted` columns. `refused` holds the reason for each that might be expected, but cannot be used."""
     refused, required = refused or {}, set(required)
     kind = Kind("dispatches", Vocabulary([*wanted, *refused], suggested=wanted), MAX_DISPATCHES, corner="comment")
     sheet = without_measures(find_table(source, kind), kind.columns)
     refuse_prose(sheet)
-    table = tabulate(sheet, kind.columns, _IGNORED)
+    table = tabulate(sheet, kind.columns, "|".join([_IGNORED, *(f"{name}(_.+)?" for name in pollutants)]))
     columns = {name: np.full(len(table.places), np.nan) for name in wanted}
     for name in wanted:
         if name in table.columns:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -41,6 +42,7 @@ class Kind:
     columns: Vocabulary
     max_rows: int
     corner: str | None = None  # if it may run across the page: the column that its top row stands for
+    prepare: Callable[[Sheet], Sheet] | None = None
 
     def recognised(self, row: Row) -> int:
         return len({self.columns.find(cell) for cell in row.cells} - {None})
@@ -49,6 +51,7 @@ class Kind:
         return max(map(self.recognised, sheet.rows[:HEADER_WITHIN_ROWS]), default=0)
 
     def upright(self, sheet: Sheet) -> Sheet:
+        sheet = self.prepare(sheet) if self.prepare else sheet
         return turned(sheet, self.columns, self.corner, self.likeness(sheet)) if self.corner and sheet.rows else sheet
 
     def is_proper(self, sheet: Sheet) -> bool:

@@ -1,24 +1,33 @@
 """The columns of a unit table, and the user's own headings for them ([system.columns])."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from eedsim.errors import Faults, listing, suggestion
-from eedsim.files.tables.measures import factor, is_measure, split_heading
+from eedsim.files.tables.measures import factor, fits, is_measure, split_heading
 from eedsim.files.tables.names import Vocabulary, loosely
 from eedsim.files.tables.sheet import EMPTY, Row, Sheet, quoted, shown
+from eedsim.model.pollutants import POLLUTANTS
 
 LIMITS = ("p_min_mw", "p_max_mw")
 COST = ("cost_const", "cost_linear", "cost_quadratic")
 EMISSION = ("emission_const", "emission_linear", "emission_quadratic")
-NOT_NEGATIVE = ("ramp_up_mw", "ramp_down_mw", "participation")
+POLLUTANT_TERMS = ("const", "linear", "quadratic", "rate")
+STEPS = tuple(f"step_{k}" for k in range(10))
+HEAT_RATES = ("heat_rate", *(f"heat_rate_{k}" for k in range(1, len(STEPS))))
+TIMING = ("min_up_h", "min_down_h", "start_cost", "start_heat")
+STORAGE = ("energy_mwh", "initial_mwh", "efficiency")
+SHARES = ("participation", "efficiency", *STEPS)  # may be written as percentages
+NOT_NEGATIVE = ("ramp_up_mw", "ramp_down_mw", "participation", *TIMING, *STORAGE, *STEPS, *HEAT_RATES)
 AMPLITUDES = {"valve_amplitude": "valve_frequency", "emission_exp_amplitude": "emission_exp_rate"}
 NUMERIC = (
     *("bus", *LIMITS, *COST, "cost_cubic", *EMISSION),
-    *(*AMPLITUDES, *AMPLITUDES.values(), "p_previous_mw", *NOT_NEGATIVE),
+    *(*AMPLITUDES, *AMPLITUDES.values(), "p_previous_mw", *NOT_NEGATIVE[:3]),
+    *("heat_rate", "fuel_price", "vom", "emission_rate", *TIMING, "previous_h", *STORAGE),
 )
-TEXT = ("name", "prohibited_zones", "comment")
+LABELS = ("fuel", "area", "owner")
+TEXT = ("name", "prohibited_zones", "comment", *LABELS)
 
 # Only what can mean nothing else. Papers differ on a, b and c.
 ALIASES = {
@@ -27,7 +36,18 @@ ALIASES = {
     **dict.fromkeys(("p min", "pg min", "pi min", "min output", "minimum output"), "p_min_mw"),
     **dict.fromkeys(("p max", "pg max", "pi max", "max output", "maximum output"), "p_max_mw"),
 }
-UNIT_COLUMNS = Vocabulary(NUMERIC + TEXT, aliases=ALIASES)
+
+
+def column_names(pollutants: Collection[str] = ()) -> tuple[str, ...]:
+    """All that a unit table may have, with these further pollutants."""
+    terms = (f"{name}_{term}" for name in dict.fromkeys((*POLLUTANTS, *pollutants)) for term in POLLUTANT_TERMS)
+    return *NUMERIC, *TEXT, *STEPS, *HEAT_RATES[1:], *terms
+
+
+def unit_columns(pollutants: Collection[str] = (), headings: Mapping[str, "Heading"] | None = None) -> Vocabulary:
+    """With `headings`, it finds those too."""
+    own = (heading.text for heading in (headings or {}).values())
+    return Vocabulary([*column_names(pollutants), *own], suggested=NUMERIC + TEXT, aliases=ALIASES)
 
 
 @dataclass(frozen=True)
@@ -38,12 +58,7 @@ class Heading:
     times: float | None = None
 
 
-def with_headings(headings: Mapping[str, Heading]) -> Vocabulary:
-    """What to look for in a table that has these headings."""
-    return Vocabulary([*NUMERIC, *TEXT, *(heading.text for heading in headings.values())], aliases=ALIASES)
-
-
-def renamed(sheet: Sheet, headings: Mapping[str, Heading]) -> tuple[Sheet, list[str]]:
+def renamed(sheet: Sheet, headings: Mapping[str, Heading], known: Vocabulary) -> tuple[Sheet, list[str]]:
     """The columns that `headings` names or that eedsim knows, under eedsim's names; and the headings of the rest."""
     header, faults = sheet.rows[0], Faults()
     taken: list[tuple[str, int]] = []
@@ -60,7 +75,7 @@ def renamed(sheet: Sheet, headings: Mapping[str, Heading]) -> tuple[Sheet, list[
     faults.raise_any()
     used, ignored = {position for _, position in taken}, []
     for position, cell in enumerate(header.cells):
-        if position not in used and (own := UNIT_COLUMNS.find(cell)) and own not in headings:
+        if position not in used and (own := known.find(cell)) and own not in headings:
             taken.append((own, position))
         elif position not in used and cell != EMPTY:
             ignored.append(shown(cell))
@@ -83,8 +98,10 @@ def _positions(header: Row, text: str) -> list[int]:
 def _conversion(column: str, heading: str) -> str | None:
     """The remedy for a heading that states another measure than its column takes."""
     measure = split_heading(heading)[1]
-    if re.search("btu|[kmg]j", measure, re.IGNORECASE):
-        return f"is in {measure}, a measure of fuel, which the column is not. Convert the figures, or give `times`."
+    if re.search("btu|[kmg]j", measure, re.IGNORECASE) and not fits(column, measure):
+        return (
+            f"is in {measure}, a measure of fuel that the column does not take. Convert the figures, or give `times`."
+        )
     times = factor(column, measure) if is_measure(measure) else None
     if times in (None, 1):
         return None

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from statistics import median
 
 from eedsim.errors import listing, nearest
-from eedsim.files.tables.headings import ALIASES, COST, EMISSION, NUMERIC, TEXT, UNIT_COLUMNS
+from eedsim.files.tables.headings import ALIASES, COST, EMISSION, NUMERIC, TEXT
 from eedsim.files.tables.measures import factor, split_heading
-from eedsim.files.tables.names import squeezed
+from eedsim.files.tables.names import Vocabulary, squeezed
 from eedsim.files.tables.notation import magnitude
 from eedsim.files.tables.sheet import Sheet, quoted, shown
 from eedsim.files.tables.table import unknown_headings
@@ -32,24 +32,21 @@ _PAIRS = {
     ("d", "e"): _VALVE,
     **{(amplitude, rate): _EXPONENTIAL for amplitude in ("zeta", "xi", "eta") for rate in ("lambda", "delta")},
 }
-_POLLUTANT = re.compile(r"(nox|so2|sox|co2|co|pm)(const|linear|quadratic)")
-_FROM_FUEL = (
-    "Heat rates and fuel prices are not read: give cost_linear, in $/MWh, as heat rate (Btu/kWh) × fuel price "
-    "($/MMBtu) / 1000 + variable costs ($/MWh)."
-)
+_POLLUTANT = re.compile(r"(?!cost_|emission_)([a-z][a-z0-9]*)_(const|linear|quadratic)")
+_FROM_FUEL = "The column heat_rate takes Btu/kWh, and fuel_price $/MMBtu. For other measures, give `times`."
 
 Line = tuple[str, str, str]  # a column, the heading that it may stand under, and the text that says so
 
 
-def offer(sheet: Sheet) -> str | None:
+def offer(sheet: Sheet, known: Vocabulary) -> str | None:
     """One fault for all the unknown headings, or None if every one is a mere slip of the pen."""
-    unknown = unknown_headings(sheet, UNIT_COLUMNS)
+    unknown = unknown_headings(sheet, known)
     if all(nearest(heading, NUMERIC + TEXT) and not _is_ramp(heading) for heading in unknown):
         return None
     sizes = {heading: _size(sheet, position) for heading, position in unknown.items()}
-    present = set(map(UNIT_COLUMNS.find, sheet.rows[0].cells))
+    present = set(map(known.find, sheet.rows[0].cells))
     lines: dict[str, Line] = {}
-    for line in (*_by_meaning(sizes), *_by_letter(sizes), *_pollutant(sizes)):
+    for line in (*_by_meaning(sizes), *_by_letter(sizes)):
         if line[0] not in present:
             lines.setdefault(line[0], line)
     rest = [quoted(heading) for heading in unknown if heading not in {line[1] for line in lines.values()}]
@@ -62,6 +59,8 @@ def offer(sheet: Sheet) -> str | None:
         words.append(f'They leave {listing(rest)} unread. To read one, add COLUMN = "its heading", for any of: {free}.')
     if any("heatrate" in squeezed(heading) for heading in unknown):
         words.append(_FROM_FUEL)
+    if own := [match[1] for heading in unknown if (match := _POLLUTANT.fullmatch(heading.casefold()))]:
+        words.append(f'If {own[0]} is a pollutant, write pollutants = ["{own[0]}"] under [system] instead.')
     return "\n".join([" ".join(words), "[system.columns]", *(line[2] for line in lines.values())])
 
 
@@ -109,14 +108,6 @@ def _by_letter(sizes: Mapping[str, float]) -> Iterator[Line]:
     for pair, terms in _PAIRS.items():
         if all(letter in heading_of for letter in pair):
             yield from map(_line, terms, (heading_of[letter] for letter in pair))
-
-
-def _pollutant(sizes: Mapping[str, float]) -> Iterator[Line]:
-    """The terms of the first one only, since a study has one."""
-    terms = [(match, heading) for heading in sizes if (match := _POLLUTANT.fullmatch(squeezed(heading)))]
-    for match, heading in terms:
-        if match[1] == terms[0][0][1]:
-            yield _line(f"emission_{match[2]}", heading, "a study has one pollutant" * (heading == terms[0][1]))
 
 
 def _letter(heading: str) -> str:

@@ -76,7 +76,7 @@ def _counted_hours(table: Table, sheet: Sheet) -> np.ndarray:
 def _given_hours(table: Table) -> np.ndarray:
     if is_dated(table.columns["hour"][0]):
         return _dated_hours(table)
-    hours = table.numbers("hour", parse=_hour)
+    hours = table.numbers("hour", parse=whole_hour)
     reason = "does not come after the hour above it. Sort the rows, and count on past midnight: 23, 24, 25."
     table.refuse("hour", np.diff(hours, prepend=-1) <= 0, reason)
     return hours
@@ -93,7 +93,7 @@ def _dated_hours(table: Table) -> np.ndarray:
     return hours
 
 
-def _hour(cell: Cell, decimal: str | None) -> float:
+def whole_hour(cell: Cell, decimal: str | None) -> float:
     elapsed = _since_midnight(cell)
     # Excel stores times as fractions of a day, which are off by less than a second.
     hour = number(cell, decimal) if elapsed is None else round(elapsed.total_seconds()) / 3600

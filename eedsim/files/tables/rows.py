@@ -35,7 +35,7 @@ def without_measures(sheet: Sheet, known: Vocabulary, converted: Collection[str]
     stated = {
         column: shown(cell)
         for position, cell in enumerate(first.cells)
-        if (column := known.find(header[position])) not in (None, "name", "comment")
+        if (column := known.find(header[position])) not in (None, "name", "comment", "fuel", "area", "owner")
         and column
         and cell not in (EMPTY, header[position])  # a heading may be merged with the cell below it
     }

@@ -89,7 +89,7 @@ def tabulate(sheet: Sheet, known: Vocabulary, ignored: str = "", text: Collectio
         elif name:
             columns[name] = tuple(row[position] for row in rows)
         elif is_unnamed(heading):
-            if columns or not _numbers_the_rows(rows, position):
+            if columns or not numbers_the_rows(rows, position):
                 faults.extend(_strays(sheet, position))
         elif not _is_ignored(heading, ignored):
             remedy = known.remedy(heading)
@@ -108,6 +108,10 @@ def unknown_headings(sheet: Sheet, known: Vocabulary) -> dict[str, int]:
     }
 
 
+def is_comment(heading: Cell) -> bool:
+    return bool(re.fullmatch(COMMENT, loosely(shown(heading))))
+
+
 def _is_ignored(heading: Cell, pattern: str) -> bool:
     return bool(re.fullmatch(f"{COMMENT}|{pattern}", loosely(shown(heading))))
 
@@ -120,7 +124,7 @@ def is_unnamed(heading: Cell) -> bool:
     return bool(_NO_HEADING.fullmatch(loosely(shown(heading))))
 
 
-def _numbers_the_rows(rows: list[Row], position: int) -> bool:
+def numbers_the_rows(rows: list[Row], position: int) -> bool:
     cells = [shown(row[position]) for row in rows]
     return any(cells == [str(start + step) for step in range(len(rows))] for start in (0, 1))
 

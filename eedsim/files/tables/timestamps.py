@@ -16,6 +16,12 @@ _DATES = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d %b %Y"
 _EXCEL_TIMES_END = 1901  # a spreadsheet stores 24:00 and later as dates in 1900
 
 
+class BadRow(BadCell):
+    def __init__(self, row: int, reason: str) -> None:
+        super().__init__(reason)
+        self.row = row
+
+
 def is_dated(cell: Cell) -> bool:
     if isinstance(cell, dt.date):
         return cell.year >= _EXCEL_TIMES_END
@@ -42,6 +48,29 @@ def elapsed_hours(cells: Sequence[Cell]) -> np.ndarray:
     if len(likely) > 1:
         raise BadCell(f"holds dates like {quoted(cells[0])}, in which the day or the month may come first.")
     return np.array(likely[0])
+
+
+def moments(cells: Sequence[Cell]) -> list[dt.datetime]:
+    """Of a long column. If day and month could stand in either order, the one that spans less time is meant."""
+    readings, furthest = [], 0
+    for form in _DATES:
+        read = []
+        with suppress(ValueError):
+            for cell in cells:
+                read.append(_moment(cell, form))
+        furthest = max(furthest, len(read))
+        if len(read) == len(cells):
+            readings.append(tuple(read))
+            if not isinstance(cells[0], str) or cells[0][:4].isdigit():
+                break
+    if not readings:
+        raise BadRow(furthest, f"{quoted(cells[furthest])} is no date and time like those above it.")
+    if odd := [row for row, moment in enumerate(readings[0]) if bool(moment.tzinfo) != bool(readings[0][0].tzinfo)]:
+        raise BadRow(odd[0], f"{quoted(cells[odd[0]])} and the first row differ: only one has an offset from UTC.")
+    first, *others = sorted(set(readings), key=lambda read: max(read) - min(read))
+    if others and max(others[0]) - min(others[0]) == max(first) - min(first):
+        raise BadRow(0, f"{quoted(cells[0])} may have its day or its month first.")
+    return list(first)
 
 
 def _moment(cell: Cell, form: str) -> dt.datetime:

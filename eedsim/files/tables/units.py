@@ -1,30 +1,32 @@
 """The unit table: a row per generating unit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eedsim.errors import Faults, InputError, listing
+from eedsim.errors import Faults, InputError, listing, suggestion
 from eedsim.files.tables.finding import Kind, Origin, find_table
 from eedsim.files.tables.headings import (
     AMPLITUDES,
     COST,
     EMISSION,
+    LABELS,
     LIMITS,
     NOT_NEGATIVE,
+    SHARES,
     TEXT,
-    UNIT_COLUMNS,
     Heading,
     renamed,
-    with_headings,
+    unit_columns,
 )
+from eedsim.files.tables.names import Vocabulary
 from eedsim.files.tables.notation import BadCell, number, share, unstored
 from eedsim.files.tables.offers import offer
 from eedsim.files.tables.rows import NUMBERED, refuse_prose, without_measures
 from eedsim.files.tables.sheet import SPREADSHEET_ERRORS, Cell, Formula, Moment, Sheet, quoted, shown
 from eedsim.files.tables.sums import NO_SUM, names_a_summary, summary_units
-from eedsim.files.tables.table import Table, is_unnamed, occupied_columns, tabulate
+from eedsim.files.tables.table import Parser, Table, is_unnamed, occupied_columns, tabulate
 from eedsim.files.tables.zones import Zone, parse_zones
 from eedsim.files.text import SAVE_AS_UTF8, UNDECODED
 from eedsim.sizes import MAX_UNITS
@@ -38,38 +40,89 @@ class UnitTable:
     columns: Mapping[str, np.ndarray]  # the numeric columns present, NaN where a cell is empty or at fault
     zones: tuple[tuple[Zone, ...], ...]  # per unit, sorted
     notes: tuple[str, ...] = ()
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # fuel, area and owner, where given
+
+    def column(self, name: str, default: float | np.ndarray = np.nan) -> np.ndarray:
+        """A copy, with `default` for what is missing."""
+        values = self.columns.get(name, np.full(len(self.names), np.nan))
+        return np.where(np.isnan(values), default, values)
 
 
 def read_units(
-    source: Origin, faults: Faults, headings: Mapping[str, Heading] | None = None, open_limits: bool = False
+    source: Origin,
+    faults: Faults,
+    headings: Mapping[str, Heading] | None = None,
+    may_be_empty: Collection[str] = (),
+    pollutants: Collection[str] = (),
 ) -> UnitTable:
     """The table, with its faults added to `faults`. Raises InputError if its rows or columns cannot be made out.
 
     `columns` always holds p_min_mw and p_max_mw, if only as NaN, so that the caller's checks can go on.
     With `headings`, even none, columns that are neither among them nor known are left unread.
-    With `open_limits`, the cell of an output limit may be empty.
+    `may_be_empty` names columns whose cells must otherwise be filled.
     """
     factors = {column: own.times for column, own in (headings or {}).items() if own.times is not None}
-    known = with_headings(headings) if headings else UNIT_COLUMNS
-    sheet = _with_index_as_names(find_table(source, Kind("units", known, MAX_UNITS, corner="name")), headings or {})
+    known, kind = unit_columns(pollutants), Kind("units", unit_columns(pollutants, headings), MAX_UNITS, corner="name")
+    sheet = _with_index_as_names(find_table(source, kind), headings or {}, known)
     vouched = {row.number for row in sheet.rows if any(NO_SUM in shown(cell).casefold() for cell in row.cells)}
-    sheet, unread = (sheet, []) if headings is None else renamed(sheet, headings)
-    sheet = without_measures(sheet, UNIT_COLUMNS, factors)
-    if fault := offer(sheet):
+    sheet, unread = (sheet, []) if headings is None else renamed(sheet, headings, known)
+    sheet = without_measures(sheet, known, factors)
+    if fault := offer(sheet, known):
         raise InputError(fault)
-    table = tabulate(sheet, UNIT_COLUMNS, text=TEXT)
+    table = tabulate(sheet, known, text=TEXT)
     refuse_prose(sheet)
     exempt = np.array([row.number in vouched for row in sheet.rows[1:]])
     names = _names(table, exempt)
     table = table.naming_rows(names)
-    columns = {column: values * factors.get(column, 1) for column, values in _numbers(table, open_limits).items()}
+    columns = {column: values * factors.get(column, 1) for column, values in _numbers(table, may_be_empty).items()}
     _refuse_summaries(table, names, columns, exempt)
     _check_ranges(table, columns)
     _check_amplitudes(table, columns)
     zones = _zones(table, factors.get("prohibited_zones", 1))
     faults.extend(table.listed_faults())
     note = f"{table.label}: system.columns leaves {listing(map(quoted, unread))} unread."
-    return UnitTable(table.label, names, table.places, columns, zones, (note,) if unread else ())
+    return UnitTable(table.label, names, table.places, columns, zones, (note,) if unread else (), _labels(table))
+
+
+def with_changes(units: UnitTable, source: Origin, pollutants: Collection[str]) -> UnitTable:
+    """Each filled cell of a second table takes the place of the first one's, in the row of the same name."""
+    known = unit_columns(pollutants)
+    sheet = _with_index_as_names(find_table(source, Kind("units", known, MAX_UNITS, corner="name")), {}, known)
+    table = tabulate(without_measures(sheet, known), known, text=TEXT)
+    if "name" not in table.columns:
+        raise InputError(*table.faults, f"{table.label}: add a column 'name', to say which unit each row changes.")
+    names, folded = _names(table, np.ones(len(table.places), dtype=bool)), [name.casefold() for name in units.names]
+    for row in (row for row, name in enumerate(names) if name.casefold() not in folded):
+        table.fault(
+            row, f"{units.label} has no unit '{names[row]}'. {suggestion(names[row], units.names, typos=False)}"
+        )
+    table = table.naming_rows(names)
+    changes = {name: table.numbers(name, False, _parser(name)) for name in table.columns if name not in TEXT}
+    _check_signs(table, changes)
+    own_zones = _zones(table, 1)
+    table.listed_faults().raise_any()
+    columns = {name: np.full(len(folded), np.nan) for name in changes} | {n: v.copy() for n, v in units.columns.items()}
+    labels = {name: [""] * len(folded) for name in _labels(table)} | {n: list(v) for n, v in units.labels.items()}
+    places, zones = list(units.places), list(units.zones)
+    for row, unit in enumerate(folded.index(name.casefold()) for name in names):
+        places[unit], zones[unit] = f"{places[unit]} with {table.label}", own_zones[row] or zones[unit]
+        for name, values in changes.items():
+            columns[name][unit] = columns[name][unit] if np.isnan(values[row]) else values[row]
+        for name, texts in _labels(table).items():
+            labels[name][unit] = texts[row] or labels[name][unit]
+        if columns["p_min_mw"][unit] > columns["p_max_mw"][unit]:
+            table.fault(row, "this puts p_min_mw above p_max_mw. Change both.")
+    table.listed_faults().raise_any()
+    texts_of = {name: tuple(texts) for name, texts in labels.items()}
+    return replace(units, places=tuple(places), columns=columns, zones=tuple(zones), labels=texts_of)
+
+
+def _labels(table: Table) -> dict[str, tuple[str, ...]]:
+    return {name: tuple(map(shown, table.columns[name])) for name in LABELS if name in table.columns}
+
+
+def _parser(column: str) -> Parser:
+    return share if column in SHARES else number
 
 
 def _refuse_summaries(
@@ -88,11 +141,11 @@ def _refuse_summaries(
         )
 
 
-def _with_index_as_names(sheet: Sheet, headings: Mapping[str, Heading]) -> Sheet:
+def _with_index_as_names(sheet: Sheet, headings: Mapping[str, Heading], known: Vocabulary) -> Sheet:
     """A DataFrame indexed by name has its names first, under no heading."""
     header, first_unit = sheet.rows[:2]
     position = occupied_columns(sheet)[0]
-    has_names = "name" in (*headings, *map(UNIT_COLUMNS.find, header.cells))
+    has_names = "name" in (*headings, *map(known.find, header.cells))
     if has_names or not is_unnamed(header[position]) or shown(first_unit[position]).isdigit():
         return sheet
     cells = (*header.cells[:position], "name", *header.cells[position + 1 :])
@@ -133,13 +186,13 @@ def _unfit_name(cell: Cell) -> str | None:
     return None
 
 
-def _numbers(table: Table, open_limits: bool) -> dict[str, np.ndarray]:
+def _numbers(table: Table, may_be_empty: Collection[str]) -> dict[str, np.ndarray]:
     # A row without any cost takes the network's.
     has_cost = np.logical_or.reduce([table.filled(column) for column in (*COST, "cost_cubic")])
     columns = {}
     for column in (column for column in table.columns if column not in TEXT):
-        required = has_cost if column in COST else column in ("bus", *EMISSION, *(() if open_limits else LIMITS))
-        columns[column] = table.numbers(column, required, share if column == "participation" else number)
+        required = has_cost if column in COST else column in {"bus", *EMISSION, *LIMITS}.difference(may_be_empty)
+        columns[column] = table.numbers(column, required, _parser(column))
     for column in LIMITS:
         if column not in columns:
             table.faults.append(f"{table.label}: the column {column} is missing. Every unit needs it.")
@@ -151,6 +204,10 @@ def _check_ranges(table: Table, columns: Mapping[str, np.ndarray]) -> None:
     low, high = columns["p_min_mw"].tolist(), columns["p_max_mw"].tolist()
     for row in np.flatnonzero(np.greater(low, high)).tolist():
         table.fault(row, f"p_min_mw {shown(low[row])} is above p_max_mw {shown(high[row])}.")
+    _check_signs(table, columns)
+
+
+def _check_signs(table: Table, columns: Mapping[str, np.ndarray]) -> None:
     for column in NOT_NEGATIVE:
         if column in columns:
             table.refuse(column, columns[column] < 0, "is negative. Give 0 or more.")

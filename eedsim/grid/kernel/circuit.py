@@ -43,6 +43,8 @@ class Injections(NamedTuple):
     unit_floats: np.ndarray  # (units,): True for a further external grid
     unit_static: np.ndarray  # (units,): True where the output is part of its bus's demand
     unit_q_per_p: np.ndarray
+    unit_supply: np.ndarray  # (units,): what its disturbance means, as in `Response`
+    stops_mw: np.ndarray  # (units or none, low or high): where each stops balancing an instance
     slack: int
     slack_only: np.ndarray  # (units,): the participation factors of the nominal case
     reactive_control_bus: np.ndarray  # those of the units whose reactive power a dispatch sets
@@ -56,6 +58,13 @@ class Injections(NamedTuple):
     switch_low: np.ndarray
     switch_high: np.ndarray
     switch_curves: Piecewise  # adds to the low limits, then to the high ones
+
+
+class Sharing(NamedTuple):
+    """Who takes the imbalance."""
+
+    participation: np.ndarray  # (units,)
+    stops: bool  # whether a unit stops at its limit
 
 
 class Meters(NamedTuple):
@@ -85,6 +94,9 @@ class Workspace(NamedTuple):
     """Scratch arrays, (rows, WIDTH) unless noted."""
 
     output: np.ndarray  # (units): the scheduled outputs in MW
+    unbalanced: np.ndarray  # (units): those before any imbalance
+    imbalance: np.ndarray  # (1): in MW
+    handed: np.ndarray  # (2·buses): the last step of the imbalance, as the units took it
     target: np.ndarray  # (2·buses): the injections to be met
     demand: np.ndarray  # (2·buses): at a dependent bus, the part of the target that depends on the voltage, at 1 pu
     response: np.ndarray  # (2·buses): what the present voltage has added to it
@@ -107,6 +119,9 @@ def workspace(circuit: Circuit, units: int) -> Workspace:
     buses, entries = len(circuit.pivot), 4 * len(circuit.column)
     return Workspace(
         output=empty_rows(units),
+        unbalanced=empty_rows(units),
+        imbalance=empty_rows(1),
+        handed=empty_rows(2 * buses),
         target=empty_rows(2 * buses),
         demand=empty_rows(2 * buses),
         response=empty_rows(2 * buses),

@@ -6,10 +6,11 @@ has converged keeps its answer exactly, however long the others take.
 
 import numpy as np
 
-from eedsim.grid.kernel.circuit import Circuit, Injections, Workspace
+from eedsim.grid.kernel.circuit import Circuit, Injections, Sharing, Workspace
 from eedsim.grid.kernel.dependence import add_demand_slopes, curve_at_outputs, follow_voltage
 from eedsim.grid.kernel.jacobian import assemble, backward, factorise, forward
 from eedsim.grid.kernel.lanes import Lanes, any_above, compiled, if_above, load, magnitude, spread, store
+from eedsim.grid.kernel.reserves import draw_on_reserves
 
 TOLERANCE = 1e-8  # on the largest mismatch, in per unit: pandapower's default
 NEWTON_STEPS = 30
@@ -69,7 +70,7 @@ def _rebalance(injections: Injections, participation: np.ndarray, work: Workspac
 def advance(
     circuit: Circuit,
     injections: Injections,
-    participation: np.ndarray,
+    sharing: Sharing,
     lu: np.ndarray,
     shift: np.ndarray,
     is_pq: np.ndarray,
@@ -86,13 +87,20 @@ def advance(
     worst = _mismatch(circuit, work, is_pq)
     forward(circuit, lu, work.residual)
     step = if_above(mask, 0.0, 0.0 - load(work.residual, 2 * buses - 2) / load(shift, 2 * buses - 2), 0.0)
-    _rebalance(injections, participation, work, step)
+    if sharing.stops:
+        draw_on_reserves(injections, sharing, work, step, mask)
+    else:
+        _rebalance(injections, sharing.participation, work, step)
     for bus in range(buses - circuit.references, buses - 1):
         store(work.surplus, bus, if_above(mask, 0.0, 0.0 - load(work.residual, 2 * bus), load(work.surplus, bus)))
     # The part of the step that other units take is a mismatch too. A NaN arrives here as well.
-    mask = if_above(TOLERANCE, worst + magnitude(step) * (1 - participation[injections.slack]), 0.0, mask)
+    mask = if_above(TOLERANCE, worst + magnitude(step) * (1 - sharing.participation[injections.slack]), 0.0, mask)
     if any_above(mask, 0.0):
-        backward(circuit, lu, shift, step, work.residual)
+        if sharing.stops:
+            forward(circuit, lu, work.handed)
+            backward(circuit, lu, work.handed, spread(1.0), work.residual)
+        else:
+            backward(circuit, lu, shift, step, work.residual)
         _move(circuit, work, mask)
     return mask
 
@@ -111,24 +119,22 @@ def substitute_participation(
 
 @compiled
 def newton(
-    circuit: Circuit, injections: Injections, participation: np.ndarray, lu: np.ndarray, work: Workspace, mask: Lanes
+    circuit: Circuit, injections: Injections, sharing: Sharing, lu: np.ndarray, work: Workspace, mask: Lanes
 ) -> Lanes:
     """Newton's method. Returns the mask of the lanes that failed; `lu` belong to the solution."""
     for _ in range(NEWTON_STEPS):
         assemble(circuit, work.voltage, lu)
         add_demand_slopes(circuit, injections, work, lu)
         factorise(circuit, work.is_pq, work.slot_of, lu)
-        substitute_participation(circuit, injections, participation, lu, work.shift)
-        mask = advance(circuit, injections, participation, lu, work.shift, work.is_pq, work, mask)
+        substitute_participation(circuit, injections, sharing.participation, lu, work.shift)
+        mask = advance(circuit, injections, sharing, lu, work.shift, work.is_pq, work, mask)
         if not any_above(mask, 0.0):
             break
     return mask
 
 
 @compiled
-def switch_to_pq(
-    circuit: Circuit, injections: Injections, participation: np.ndarray, work: Workspace, failed: Lanes
-) -> Lanes:
+def switch_to_pq(circuit: Circuit, injections: Injections, sharing: Sharing, work: Workspace, failed: Lanes) -> Lanes:
     """As pandapower does: fix every PV bus beyond a reactive limit at it, solve again, and repeat."""
     count = len(injections.switch_bus)
     while True:
@@ -146,4 +152,4 @@ def switch_to_pq(
             changed = if_above(beyond, 0.0, 1.0, changed)
         if not any_above(changed, 0.0):
             return failed
-        failed += newton(circuit, injections, participation, work.lu, work, changed)
+        failed += newton(circuit, injections, sharing, work.lu, work, changed)

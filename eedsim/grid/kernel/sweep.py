@@ -7,12 +7,14 @@ An instance that stalls gets Newton's method too, and only then counts as failed
 
 import numpy as np
 
-from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Orders, Workspace
+from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Orders, Sharing, Workspace
 from eedsim.grid.kernel.dependence import book_demand
 from eedsim.grid.kernel.iteration import advance, newton, substitute_participation, switch_to_pq
 from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, if_above, load, spread, store
 from eedsim.grid.kernel.metering import read_meters
 from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT
+from eedsim.grid.kernel.reserves import stopped
+from eedsim.model.response import CURTAILABLE, PLANNED
 
 CHORD_STEPS = 16
 
@@ -41,9 +43,10 @@ def sweep(
                     store(out, row, 0.0)
                 continue
             _adopt_lane(circuit, injections, participation, work, orders.set_points[group], lane)
+            sharing = Sharing(participation, len(injections.stops_mw) > 0)
             for block in range(blocks):
                 failed = _solve_instances(
-                    circuit, injections, participation, work, nominal[group], lane, orders.disturbances, block
+                    circuit, injections, sharing, work, nominal[group], lane, orders.disturbances, block
                 )
                 read_meters(circuit, injections, meters, work, failed, out, block, blocks)
 
@@ -68,9 +71,10 @@ def _solve_nominal(
     for demand in range(len(injections.demand_bus)):
         _add_demand(injections, work, demand, every)
     book_demand(injections, work, every)
-    failed = newton(circuit, injections, injections.slack_only, work.nominal_lu, work, every)
+    sharing = Sharing(injections.slack_only, units < 0)  # a plain False would be compiled as a type of its own
+    failed = newton(circuit, injections, sharing, work.nominal_lu, work, every)
     _copy(work.voltage, work.nominal_voltage, every)
-    return switch_to_pq(circuit, injections, injections.slack_only, work, failed)
+    return switch_to_pq(circuit, injections, sharing, work, failed)
 
 
 @compiled
@@ -99,7 +103,7 @@ def _adopt_lane(
 def _solve_instances(
     circuit: Circuit,
     injections: Injections,
-    participation: np.ndarray,
+    sharing: Sharing,
     work: Workspace,
     nominal: np.ndarray,
     lane: int,
@@ -109,15 +113,15 @@ def _solve_instances(
     mask = spread(1.0)
     _disturb(injections, work, nominal, lane, disturbances, block, mask)
     for _ in range(CHORD_STEPS):
-        mask = advance(circuit, injections, participation, work.chord_lu, work.chord_shift, circuit.is_pq, work, mask)
+        mask = advance(circuit, injections, sharing, work.chord_lu, work.chord_shift, circuit.is_pq, work, mask)
         if not any_above(mask, 0.0):
             break
     if any_above(mask, 0.0) or len(injections.switch_bus):
         _copy(circuit.is_pq, work.is_pq, spread(1.0))
     if any_above(mask, 0.0):
         _disturb(injections, work, nominal, lane, disturbances, block, mask)
-        mask = newton(circuit, injections, participation, work.lu, work, mask)
-    return switch_to_pq(circuit, injections, participation, work, mask)
+        mask = newton(circuit, injections, sharing, work.lu, work, mask)
+    return switch_to_pq(circuit, injections, sharing, work, mask)
 
 
 @compiled
@@ -136,7 +140,16 @@ def _disturb(
     _copy(work.given, work.target, mask)
     for unit in range(units):
         p_mw = 0.0 if injections.unit_floats[unit] else nominal[FIRST_UNIT + unit, lane]
-        _schedule(injections, work, unit, p_mw * load(disturbances[unit], block), mask)
+        drawn = load(disturbances[unit], block)
+        if injections.unit_supply[unit] == PLANNED:
+            drawn *= p_mw
+        elif injections.unit_supply[unit] == CURTAILABLE:
+            drawn = if_above(drawn, p_mw, p_mw, drawn)
+        if len(injections.stops_mw):
+            drawn = stopped(injections, unit, drawn)
+            store(work.unbalanced, unit, drawn)
+        _schedule(injections, work, unit, drawn, mask)
+    store(work.imbalance, 0, if_above(mask, 0.0, 0.0, load(work.imbalance, 0)))
     for demand in range(len(injections.demand_bus)):
         _add_demand(injections, work, demand, load(disturbances[units + demand], block) * mask)
     book_demand(injections, work, mask)

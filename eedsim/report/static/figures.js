@@ -30,18 +30,33 @@ const TEMPLATE = {
 // The buttons are listed one by one, because plotly's default set can upload a figure.
 const CONFIG = { displaylogo: false, showTips: false, modeBarButtons: [["toImage", "resetScale2d"]] };
 
+const INK = { color: "#1b2733", width: 1.5 };
+
+// A ring around each point of one row of the front.
+function rings(plot, row) {
+  const size = { xsizemode: "pixel", ysizemode: "pixel", x0: -11, x1: 11, y0: -11, y1: 11 };
+  return plot.data.flatMap((trace) => {
+    const k = trace.customdata.indexOf(row);
+    return k < 0 ? [] : [{ type: "circle", xanchor: trace.x[k], yanchor: trace.y[k], ...size, line: INK }];
+  });
+}
+
+// A figure that is hidden is drawn once it shows.
 function fit(figure) {
-  if (figure.clientWidth && figure.clientWidth !== figure.layout.width) {
-    Plotly.relayout(figure, { width: figure.clientWidth });
+  const width = figure.clientWidth;
+  if (width && !figure.layout) {
+    const { data, layout } = JSON.parse(figure.querySelector("script").textContent);
+    Plotly.newPlot(figure, data, { template: TEMPLATE, height: 340, width, ...layout }, CONFIG);
+  } else if (width && width !== figure.layout.width) {
+    Plotly.relayout(figure, { width });
   }
 }
 
 const figures = [...document.querySelectorAll(".figure")];
-const resizing = new ResizeObserver((entries) => entries.forEach((entry) => fit(entry.target)));
+const resizing = new ResizeObserver((entries) => entries.forEach((entry) => requestAnimationFrame(() => fit(entry.target))));
 
 for (const figure of figures) {
-  const { data, layout } = JSON.parse(figure.querySelector("script").textContent);
-  Plotly.newPlot(figure, data, { template: TEMPLATE, height: 340, width: figure.clientWidth, ...layout }, CONFIG);
+  fit(figure);
   resizing.observe(figure);
 }
 

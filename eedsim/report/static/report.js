@@ -1,8 +1,6 @@
 // Shows the dispatch that is pointed at, clicked or chosen from the list. Text is only ever set as text.
 "use strict";
 
-const INK = { color: "#1b2733", width: 1.5 };
-
 function explore(panel) {
   const dispatches = JSON.parse(panel.querySelector("script").textContent);
   const list = panel.querySelector("select");
@@ -54,15 +52,7 @@ function marks(plot, row) {
   if (plot.layout.meta === "by row") {
     return [{ type: "line", x0: row, x1: row, yref: "paper", y0: 0, y1: 1, line: { ...INK, width: 1, dash: "dot" } }];
   }
-  return plot.data.flatMap((trace) => {
-    const k = trace.customdata.indexOf(row);
-    return k < 0 ? [] : [ring(trace.x[k], trace.y[k])];
-  });
-}
-
-function ring(xanchor, yanchor) {
-  const size = { xsizemode: "pixel", ysizemode: "pixel", x0: -11, x1: 11, y0: -11, y1: 11 };
-  return { type: "circle", xanchor, yanchor, ...size, line: INK };
+  return rings(plot, row);
 }
 
 document.querySelectorAll("#dispatch").forEach(explore);

@@ -1,0 +1,34 @@
+"""A day, with the hours that were last made of it."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from eedsim.evaluation.evaluator import Evaluator
+from eedsim.formulation.day import Day
+from eedsim.formulation.problem import Problem
+
+_KEPT_NODES = 50_000  # in all the hours that are kept
+
+
+class Hours:
+    """To a day's tasks what an `Evaluator` is to an hour's."""
+
+    def __init__(self, day: Day) -> None:
+        self.problem = day
+        size = len(day.whole.constraints) + (len(day.whole.network[0].voltage) if day.whole.network else 0)
+        self._made = lru_cache(max(2 * len(day), _KEPT_NODES // size))(self._make)
+
+    def hour(self, hour: int, online: np.ndarray) -> Problem:
+        return self._made(hour, online.tobytes())
+
+    def evaluator(self, hour: int, online: np.ndarray) -> Evaluator:
+        """A new one, so that its instances do not stay in memory."""
+        return Evaluator(self.hour(hour, online))
+
+    def _make(self, hour: int, online: bytes) -> Problem:
+        return self.problem.hour(hour, np.frombuffer(online, dtype=bool))
+
+
+def evaluator_of(problem: Problem | Day) -> Evaluator | Hours:
+    return Hours(problem) if isinstance(problem, Day) else Evaluator(problem)

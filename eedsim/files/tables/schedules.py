@@ -1,0 +1,92 @@
+"""Schedules to evaluate: a row for each hour and unit, as in a result's schedule.csv."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eedsim.errors import InputError, listing
+from eedsim.files.tables.finding import Kind, Origin, find_table
+from eedsim.files.tables.names import Vocabulary
+from eedsim.files.tables.notation import BadCell
+from eedsim.files.tables.sheet import Cell, quoted, shown
+from eedsim.files.tables.table import Table, tabulate
+from eedsim.files.tables.timestamps import BadRow, moments
+from eedsim.sizes import MAX_SERIES_ROWS
+
+SET_POINTS = ("p_mw", "vm_pu", "q_mvar", "participation")
+
+_REQUIRED = ("time", "unit", "p_mw")
+_SCHEDULE = Kind("schedule", Vocabulary(["dispatch", "time", "unit", "online", *SET_POINTS]), MAX_SERIES_ROWS)
+_FOLLOWING = "energy_mwh|available_mw|state_h"  # from the others
+_TRUTH = {"1": 1.0, "true": 1.0, "0": 0.0, "false": 0.0}
+
+
+@dataclass(frozen=True)
+class ScheduleTable:
+    """Arrays are (schedules, hours, …, units)."""
+
+    label: str
+    places: np.ndarray  # for messages
+    online: np.ndarray  # 1, 0, or NaN where it is not said
+    set_points: np.ndarray  # (schedules, hours, SET_POINTS, units), NaN where none is given
+
+
+def read_schedules(source: Origin, times: Sequence[dt.datetime], units: Sequence[str]) -> ScheduleTable:
+    table = tabulate(find_table(source, _SCHEDULE), _SCHEDULE.columns, _FOLLOWING, text=["time", "unit", "online"])
+    if lacking := [name for name in _REQUIRED if name not in table.columns]:
+        raise InputError(
+            f"{table.label}: a day's schedule has a row for each hour and unit, and this lacks {listing(lacking)}. "
+            "Start from a result's schedule.csv."
+        )
+    count, hour, unit = len(table.places), _hours(table, times), _units(table, units)
+    _, schedule = np.unique(
+        table.numbers("dispatch") if "dispatch" in table.columns else [0] * count, return_inverse=True
+    )
+    given = [
+        table.numbers(name, name == "p_mw") if name in table.columns else np.full(count, np.nan) for name in SET_POINTS
+    ]
+    stated = table.numbers("online", parse=_truth) if "online" in table.columns else np.nan
+    table.listed_faults().raise_any()
+    shape, at = (schedule.max() + 1, len(times), len(units)), (schedule, hour, unit)
+    for row in np.setdiff1d(np.arange(count), np.unique(np.ravel_multi_index(at, shape), return_index=True)[1]):
+        table.fault(
+            row, f"{units[unit[row]]} stands twice in this hour. Remove one, or number them in a column dispatch."
+        )
+    places, online, set_points = np.full(shape, "", dtype=object), np.empty(shape), np.empty((*shape, len(given)))
+    places[at], online[at], set_points[at] = table.places, stated, np.transpose(given)
+    for _, k, u in np.argwhere(places == ""):
+        table.faults.append(f"{table.label}: no row gives {units[u]} at {times[k]:%Y-%m-%d %H:%M}. Add one.")
+    table.listed_faults().raise_any()
+    return ScheduleTable(table.label, places, online, set_points.swapaxes(2, 3))
+
+
+def _hours(table: Table, times: Sequence[dt.datetime]) -> np.ndarray:
+    cells = table.columns["time"]
+    distinct = list(dict.fromkeys(cells))
+    try:
+        read = dict(zip(distinct, moments(distinct), strict=True))
+    except BadRow as error:
+        place = table.places[cells.index(distinct[error.row])]
+        raise InputError(f"{place}: time {error} Write each like 2026-03-01 07:00.") from None
+    hour_of = {cell: times.index(moment) if moment in times else -1 for cell, moment in read.items()}
+    for cell in (cell for cell in distinct if hour_of[cell] < 0):
+        horizon = f"{times[0].isoformat(' ', 'minutes')} to {times[-1].isoformat(' ', 'minutes')}"
+        table.fault(cells.index(cell), f"{quoted(cell)} is no hour of the horizon, {horizon}. Change one of the two.")
+    return np.array([hour_of[cell] for cell in cells])
+
+
+def _units(table: Table, units: Sequence[str]) -> np.ndarray:
+    known, cells = Vocabulary(units), table.columns["unit"]
+    names = {cell: known.find(cell) for cell in dict.fromkeys(cells)}
+    for cell in (cell for cell, name in names.items() if name is None):
+        table.fault(cells.index(cell), f"there is no unit {quoted(cell)}. {known.remedy(cell)}")
+    unit_of = {cell: units.index(name) if name else -1 for cell, name in names.items()}
+    return np.array([unit_of[cell] for cell in cells])
+
+
+def _truth(cell: Cell, decimal: str | None) -> float:
+    if (value := _TRUTH.get(shown(cell).casefold().removesuffix(".0"))) is None:
+        raise BadCell(f"{quoted(cell)} is neither on nor off. Write 1 or 0.")
+    return value

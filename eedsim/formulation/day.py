@@ -1,0 +1,103 @@
+"""Several hours as one problem. Each hour, with the units that run in it, is an ordinary `Problem`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eedsim.formulation.constraints import ConstraintTable
+from eedsim.formulation.decisions import Decisions
+from eedsim.formulation.problem import Problem
+from eedsim.grid.commitment import slack_among
+from eedsim.grid.controls import Controls
+from eedsim.grid.formula import FormulaEngine
+from eedsim.grid.hourly import Grid, HourGrid
+from eedsim.grid.watch import Watch
+from eedsim.model.distributions import Scatter
+from eedsim.model.fleet import Fleet
+from eedsim.model.forecast import Forecast
+from eedsim.model.operation import Operation
+
+
+@dataclass(frozen=True)
+class Schedule:
+    online: np.ndarray  # (hours, units)
+    set_points: np.ndarray  # (hours, blocks, units), as `Decisions.by_unit` gives them
+
+    @property
+    def p_mw(self) -> np.ndarray:
+        return self.set_points[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """All that a worker is sent. Arrays are (hours, …)."""
+
+    whole: Problem  # with every unit on, and the network's own loads
+    operation: Operation
+    forecasts: tuple[Forecast, ...]
+    limits_mw: np.ndarray  # (…, low or high, units): of a unit that runs
+    scaling: np.ndarray  # (…, loads): on the network's own
+    demands_mw: np.ndarray  # (demands,): the network's own
+    fixed_mw: float
+    must_run: np.ndarray  # (…, units)
+    may_run: np.ndarray
+    caps: Mapping[str, float]  # on the totals of some curves, as planned
+    grid: Grid | None  # None without a load flow
+
+    def __len__(self) -> int:
+        return len(self.forecasts)
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.whole.fleet
+
+    @property
+    def commits(self) -> bool:
+        """Whether there is any choice of which units run."""
+        return bool((self.must_run != self.may_run).any())
+
+    def loads_mw(self, hour: int) -> np.ndarray:
+        """(demands,)."""
+        return self.demands_mw * np.append(self.scaling[hour], np.ones(self.whole.sgens))
+
+    def totals(self, name: str, schedule: Schedule) -> np.ndarray:
+        """(hours,): of a curve as planned, starts included."""
+        running = self.fleet.curves[name].value(schedule.p_mw.T).T * schedule.online
+        return running.sum(axis=1) + self.operation.starts(schedule.online) @ self.fleet.starts[name]
+
+    @property
+    def net_demand_mw(self) -> np.ndarray:
+        loads = self.whole.loads
+        return self.scaling @ self.demands_mw[:loads] + self.demands_mw[loads:].sum() + self.fixed_mw
+
+    def hour(self, hour: int, online: np.ndarray) -> Problem:
+        fleet, grid = self.hour_fleet(hour, online), self.hour_grid(hour, online)
+        if grid is None:
+            assert isinstance(self.whole.engine, FormulaEngine)
+            formula = replace(
+                self.whole.engine, demands_mw=self.loads_mw(hour), slack=fleet.slack, response=fleet.response
+            )
+        return replace(
+            self.whole,
+            decisions=Decisions.of(fleet, grid.controls if grid else Controls()),
+            constraints=ConstraintTable.of(fleet, grid.watch if grid else Watch()),
+            sources=without_slack(self.whole.sources, fleet),
+            engine=grid.engine if grid else formula,
+            network=(grid.topology, grid.gauges) if grid else None,
+            generation_mw=float(self.net_demand_mw[hour]),
+            forecast=self.forecasts[hour],
+        )
+
+    def hour_grid(self, hour: int, online: np.ndarray) -> HourGrid | None:
+        return HourGrid(self.grid, self.hour_fleet(hour, online), online, self.scaling[hour]) if self.grid else None
+
+    def hour_fleet(self, hour: int, online: np.ndarray) -> Fleet:
+        slack = self.grid.slack(self.fleet, online) if self.grid else slack_among(self.fleet, online, None)
+        return self.fleet.running(online, self.limits_mw[hour], slack)
+
+
+def without_slack(sources: Mapping[str, Scatter], fleet: Fleet) -> dict[str, Scatter]:
+    """An output that the balance gives is not drawn."""
+    drawn = fleet.free | (fleet.response.supply > 0)
+    return {name: replace(own, sd=own.sd * drawn) if name == "generation" else own for name, own in sources.items()}

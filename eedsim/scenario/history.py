@@ -1,0 +1,114 @@
+"""From [uncertainty.history] to each hour's analogues."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from eedsim.errors import Faults, InputError, listing
+from eedsim.files.tables import Origin
+from eedsim.files.tables.clock import DAY_S, seconds
+from eedsim.files.tables.names import Vocabulary
+from eedsim.files.tables.series import Series, read_series
+from eedsim.model.history import History
+from eedsim.scenario.series import DEMAND, Outlook
+
+_FEWEST_DAYS = 2  # in each half
+
+
+@dataclass(frozen=True)
+class Past:
+    """Some of the outlook's columns, as one or more files give them."""
+
+    files: tuple[Series, ...]
+    held: dict[int, list[tuple[Series, int]]]  # for a column of the outlook: each file that has it, and where
+    unused: tuple[str, ...]  # headings that are none of the outlook's
+
+    def hours(self, column: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of those without a flaw: when each began, its wall clock, and its figure."""
+        parts = [(series.at_s, series.wall_s, series.values[:, k]) for series, k in self.held[column]]
+        at_s, wall_s, values = map(np.concatenate, zip(*parts, strict=True))
+        if len(np.unique(at_s)) < len(at_s):
+            (first, k), (second, _), *_ = self.held[column]
+            raise InputError(
+                f"{second.label}: it gives {first.names[k]} for hours that {first.label} gives too. Keep one."
+            )
+        return at_s[np.isfinite(values)], wall_s[np.isfinite(values)], values[np.isfinite(values)]
+
+
+def read_past(sources: Sequence[Origin], outlook: Outlook, must_be_known: bool) -> Past:
+    names = [column.name for column in outlook.columns]
+    known = Vocabulary(names, aliases={"load mw": DEMAND} if DEMAND in names else None)
+    faults, files, held, unused = Faults(), [], dict[int, list[tuple[Series, int]]](), []
+    for source in sources:
+        with faults.gathering():
+            files.append(series := read_series(source))
+            if series.daily:
+                faults.append(f"{series.header}: what has passed needs dates. Give each row its day.")
+            elif series.has_offsets != bool(outlook.times[0].tzinfo):
+                faults.append(f"{series.label}: its times and the horizon's differ: only one has an offset from UTC.")
+            for k, heading in enumerate(series.names):
+                if name := known.find(heading) or known.find(heading.removesuffix("_mw").removeprefix("p_")):
+                    held.setdefault(names.index(name), []).append((series, k))
+                elif must_be_known:
+                    remedy = known.remedy(heading) if names else "Add it there first."
+                    faults.append(f"{series.header}: nothing under [series] has a column '{heading}'. {remedy}")
+                else:
+                    unused.append(heading)
+    faults.raise_any()
+    return Past(tuple(files), held, tuple(unused))
+
+
+def read_history(forecast: Past, actual: Past, outlook: Outlook) -> tuple[History, list[str]]:
+    """For the columns of `actual`, in their order, without the days that are planned; and notes."""
+    if lacking := [outlook.columns[column].name for column in actual.held if column not in forecast.held]:
+        raise InputError(f"{forecast.files[0].header}: there is no forecast for {listing(lacking)}. Add the columns.")
+    both = [past.hours(column) for past in (forecast, actual) for column in actual.held]
+    common = reduce(np.intersect1d, [at_s for at_s, _, _ in both])
+    aligned = [
+        (wall_s[order], values[order])
+        for at_s, wall_s, values in both
+        for order in [np.intersect1d(at_s, common, return_indices=True)[1]]
+    ]
+    day, (said, came) = aligned[0][0] // DAY_S, np.split(np.column_stack([values for _, values in aligned]), 2, axis=1)
+    kept = ~np.isin(day, [seconds(moment) // DAY_S for moment in outlook.times])
+    halves = np.bincount(np.unique(day[kept]) % 2, minlength=2)
+    if halves.min() < _FEWEST_DAYS:
+        raise InputError(
+            f"{actual.files[0].label}: with {forecast.files[0].label}, it covers {halves.sum()} days besides those "
+            "planned. Every other day is kept for validation, so give some months of both."
+        )
+    return History(said[kept], (came - said)[kept], day[kept]), list(_notes(forecast, actual, outlook))
+
+
+def what_came(actual: Past, times: Sequence[dt.datetime]) -> dict[int, np.ndarray]:
+    """By the outlook's column. Raises InputError unless every hour is there."""
+    came = {}
+    for column, held in actual.held.items():
+        values = []
+        for moment in times:
+            series, k = next(((s, k) for s, k in held if s.moment(0) <= moment <= s.moment(-1)), held[-1])
+            if not series.moment(0) <= moment <= series.moment(-1):
+                raise InputError(
+                    f"{series.label}: it runs from {series.when(0)} to {series.when(-1)}, so it does not say what "
+                    f"came at {moment:%Y-%m-%d %H:%M}. Give --actual a file that does."
+                )
+            values.append(series.values[series.position(moment), k])
+        came[column] = np.array(values)
+    return came
+
+
+def _notes(forecast: Past, actual: Past, outlook: Outlook) -> Iterator[str]:
+    noted = [column.series.label for column in outlook.columns]
+    for series in (*forecast.files, *actual.files):
+        if (found := series.irregularities) and series.label not in noted:
+            yield (
+                f"{found[0]} The history leaves that out"
+                + f", and {len(found) - 1:,} more flaws" * (len(found) > 1)
+                + "."
+            )
+    idle = [*forecast.unused, *(outlook.columns[column].name for column in forecast.held if column not in actual.held)]
+    if idle:
+        yield f"{listing(idle)}: uncertainty.history.actual does not say what came, so there is no error to draw."

@@ -1,0 +1,114 @@
+"""The files that a scenario names: finding them, and making a copy that needs nothing else."""
+
+import os
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from eedsim.errors import Faults, suggestion
+from eedsim.scenario.document import Document, is_net, overridden
+from eedsim.scenario.schema import ALL_ON, FORMAT, OPTIMIZE
+
+FILE_KEYS = (
+    *(f"system.{key}" for key in ("network", "units", "unit_changes", "b_matrix")),
+    "horizon.commitment",
+    *(f"series.{key}" for key in ("loads", "area_loads", "available", "fixed")),
+    *(f"uncertainty.history.{key}" for key in ("forecast", "actual")),
+)
+BUNDLED = "pandapower:"
+
+Inputs = Mapping[str, list[Any]]  # by key: paths, objects in memory, or a bundled network's name
+
+
+def value_at(document: Mapping[str, Any], key: str) -> Any:
+    value: Any = document
+    for step in key.split("."):
+        value = value.get(step) if isinstance(value, Mapping) and not is_net(value) else None
+    return value
+
+
+def is_file(key: str, value: Any) -> bool:
+    """Whether a value under this key names one."""
+    if key not in FILE_KEYS or not isinstance(value, str):
+        return False
+    if key == "horizon.commitment":
+        return value not in (ALL_ON, OPTIMIZE)
+    return not (key == "system.network" and value.startswith(BUNDLED))
+
+
+def each(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Under a key that takes a file or a list of them."""
+    return [change(item) for item in value] if isinstance(value, list) else change(value)
+
+
+def listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def named_files(document: Document) -> list[str]:
+    return [item for key in FILE_KEYS for item in listed(value_at(document, key)) if is_file(key, item)]
+
+
+def without_objects(document: Document) -> Document:
+    """With names, which the schema accepts, for the tables and nets in memory."""
+    given = {key: value for key in FILE_KEYS if (value := value_at(document, key)) is not None}
+    return overridden(
+        document,
+        {key: each(value, lambda item: "in memory" if _is_object(item) else item) for key, value in given.items()},
+    )
+
+
+def find_inputs(document: Document, folder: Path, typed: Collection[str], label: str, faults: Faults) -> Inputs:
+    """A path under a key that was `typed` as an override means what it means in the user's shell, if it can."""
+    found: dict[str, list[Any]] = {}
+    for key in FILE_KEYS:
+        for item in listed(value_at(document, key)):
+            if is_file(key, item):
+                folders, forms = [*[Path()] * (key in typed), folder], (item, item.replace("\\", "/"))
+                paths = [within / os.path.expanduser(form) for within in folders for form in forms]
+                if existing := [path for path in paths if os.path.isfile(path)]:
+                    found.setdefault(key, []).append(existing[0])
+                else:
+                    faults.append(f"{label}, {key}: there is no file {paths[-1]}. {_remedy(key, paths[-1])}")
+            elif _is_object(item) or (key == "system.network" and isinstance(item, str)):
+                found.setdefault(key, []).append(item)
+    return found
+
+
+def portable_copy(name: str, document: Document, inputs: Inputs) -> dict[str, bytes]:
+    """The scenario with its overrides applied, and its files beside it under fixed names."""
+    files, renamed = {}, {}
+    for key, sources in inputs.items():
+        stem, names = key.removeprefix("system.").removeprefix("uncertainty.").replace(".", "-"), []
+        for number, source in enumerate(sources, start=1):
+            if not isinstance(source, str):
+                suffix, content = _saved(source)
+                names.append(stem + f"-{number}" * (len(sources) > 1) + suffix)
+                files[names[-1]] = content
+        if names:
+            renamed[key] = names if len(names) > 1 else names[0]
+    text = tomli_w.dumps({"format": FORMAT, "name": name, **overridden(document, renamed)})
+    return {"scenario.toml": text.encode(), **files}
+
+
+def _is_object(value: Any) -> bool:
+    return is_net(value) or hasattr(value, "to_csv")
+
+
+def _remedy(key: str, path: Path) -> str:
+    if key == "horizon.commitment" and not path.suffix:
+        return suggestion(path.name, [ALL_ON, OPTIMIZE])
+    alike = sorted(other.name for other in path.parent.glob(f"*{path.suffix}")) if path.suffix[1:].isalnum() else []
+    return suggestion(path.name, alike) if alike else "Paths are relative to the scenario file."
+
+
+def _saved(source: Any) -> tuple[str, bytes]:
+    from eedsim.files.networks import network_to_json
+
+    if isinstance(source, Path):
+        return source.suffix.lower(), source.read_bytes()
+    if is_net(source):
+        return ".json", network_to_json(source).encode()
+    return ".csv", source.to_csv(index=source.index.dtype.kind not in "iu" or any(source.index.names)).encode()

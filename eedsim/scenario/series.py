@@ -1,0 +1,218 @@
+"""From the [series] section to what is forecast for each hour of the horizon."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eedsim.errors import Faults, InputError, listing
+from eedsim.files.tables import UnitTable
+from eedsim.files.tables.clock import seconds
+from eedsim.files.tables.names import Vocabulary
+from eedsim.files.tables.series import Series, read_series
+from eedsim.grid.case import Case
+from eedsim.scenario.inputs import Inputs
+from eedsim.scenario.schema import Horizon, Settings
+
+DEMAND = "demand_mw"
+
+_KEYS = ("loads", "area_loads", "available", "fixed")
+_ROUNDING = 1e-6  # of a unit's capacity
+_MOST_CLIPPED = 0.05  # of it: a series that is further outside the unit's range is not this unit's, or not in MW
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str  # of [series]
+    name: str
+    series: Series
+    values_mw: np.ndarray  # (hours,)
+    rows: tuple[int, ...] = ()  # the unit, or the loads, that it is for
+
+    @property
+    def is_plant(self) -> bool:
+        return self.key in ("available", "fixed")
+
+
+@dataclass(frozen=True)
+class Outlook:
+    times: tuple[dt.datetime, ...]
+    columns: tuple[Column, ...]
+    loads_mw: np.ndarray  # (loads,): the network's own; without one, 1 MW for each column of demand
+    load_names: tuple[str, ...]  # without a network
+    scaling: np.ndarray  # (hours, loads)
+    commitment: Series | None
+    notes: tuple[str, ...]
+
+    @property
+    def curtailable(self) -> tuple[int, ...]:
+        return tuple(column.rows[0] for column in self.columns if column.key == "available")
+
+    @property
+    def must_take(self) -> tuple[int, ...]:
+        return tuple(column.rows[0] for column in self.columns if column.key == "fixed")
+
+
+def read_outlook(settings: Settings, inputs: Inputs, table: UnitTable, case: Case | None, label: str) -> Outlook:
+    assert settings.horizon
+    faults, files = Faults(), list[tuple[str, Series]]()
+    for key in (*(f"series.{key}" for key in _KEYS), "horizon.commitment"):
+        for source in inputs.get(key, []):
+            with faults.gathering():
+                files.append((key.partition(".")[2], read_series(source)))
+    faults.raise_any()
+    times = _times(settings.horizon, [series for _, series in files], label)
+    columns = [column for key in _KEYS for column in _joined(key, [s for k, s in files if k == key], times, faults)]
+    plants = list(_of_units([column for column in columns if column.is_plant], table, times, faults))
+    demands = [column for column in columns if not column.is_plant]
+    demands = list(_of_loads(demands, case, faults)) if case else [replace(c, rows=(k,)) for k, c in enumerate(demands)]
+    faults.raise_any()
+    alone = [1.0] * len(demands) or [settings.system.demand_mw or np.nan]
+    loads_mw = case.loads.mva.to_numpy(complex).real if case else np.array(alone) * settings.system.load_factor
+    scaling = np.ones((len(times), len(loads_mw)))
+    for column in demands:
+        own_mw = loads_mw[list(column.rows)].sum() / settings.system.load_factor
+        scaling[:, column.rows] = column.values_mw[:, None] / (own_mw or 1)
+    names = ("demand",) if len(demands) < 2 else tuple(column.name for column in demands)
+    commitment = next((series for key, series in files if key == "commitment"), None)
+    notes = (*_unplanned_flaws([series for _, series in files]), *_uncovered(demands, case), *_clipped(columns, plants))
+    return Outlook(times, (*plants, *demands), loads_mw, names, scaling, commitment, notes)
+
+
+def at_times(series: Series, times: Sequence[dt.datetime]) -> np.ndarray:
+    """(hours, columns)."""
+    faults, positions = Faults(), []
+    for moment in times:
+        with faults.gathering():
+            positions.append(series.position(moment))
+    if faults:
+        outside = [fault for fault in faults if "it runs from" in fault]
+        raise InputError(*dict.fromkeys(fault for fault in faults if fault not in outside[1:]))
+    return series.values[positions]
+
+
+def _times(horizon: Horizon, files: list[Series], label: str) -> tuple[dt.datetime, ...]:
+    """Hours that really pass. With offsets they keep that of the start, whatever the clocks do."""
+    dated = [series for series in files if not series.daily]
+    zoned, local = ([series for series in dated if series.has_offsets == kind] for kind in (True, False))
+    start = horizon.start or max((series.moment(0) for series in zoned or local), default=None)
+    if start is None:
+        start = dt.datetime.combine(dt.date.today(), dt.time())
+    if local and (zoned or start.tzinfo):
+        other = zoned[0].label if zoned else f"{label}, horizon.start"
+        raise InputError(
+            f"{local[0].label}: its times have no offset from UTC, and {other} has. Give both, or neither."
+        )
+    if zoned and not start.tzinfo:
+        start = start.replace(tzinfo=zoned[0].moment(int(abs(zoned[0].wall_s - seconds(start)).argmin())).tzinfo)
+    start = start.replace(tzinfo=dt.timezone(offset)) if (offset := start.utcoffset()) is not None else start
+    return tuple(start + dt.timedelta(hours=hour) for hour in range(horizon.hours))
+
+
+def _joined(key: str, files: list[Series], times: Sequence[dt.datetime], faults: Faults) -> Iterator[Column]:
+    """Files with the same headings hold different times, as of one month each."""
+    by_names: dict[tuple[str, ...], list[Series]] = {}
+    for series in files:
+        by_names.setdefault(series.names, []).append(series)
+    for names, parts in by_names.items():
+        with faults.gathering():
+            values = at_times(parts[0], times) if len(parts) == 1 else np.array([_in_one(parts, t) for t in times])
+            yield from (Column(key, name, parts[0], own) for name, own in zip(names, values.T, strict=True))
+
+
+def _in_one(parts: list[Series], moment: dt.datetime) -> np.ndarray:
+    holding = [series for series in parts if series.daily or series.moment(0) <= moment <= series.moment(-1)]
+    if len(holding) > 1:
+        raise InputError(
+            f"{holding[1].label}: it gives {moment:%Y-%m-%d %H:%M}, and so does {holding[0].label}. Keep one."
+        )
+    return at_times((holding or parts)[-1], [moment])[0]
+
+
+def _of_units(
+    columns: list[Column], table: UnitTable, times: Sequence[dt.datetime], faults: Faults
+) -> Iterator[Column]:
+    known, taken = Vocabulary(table.names), dict[str, Column]()
+    for column in columns:
+        name = known.find(column.name) or known.find(column.name.removesuffix("_mw").removeprefix("p_"))
+        if name is None:
+            faults.append(
+                f"{column.series.header}: {table.label} has no unit '{column.name}'. {known.remedy(column.name)}"
+            )
+        elif (first := taken.setdefault(name, column)) is not column:
+            faults.append(f"{column.series.header}: {name} has a series already, in {first.series.label}. Keep one.")
+        else:
+            unit = table.names.index(name)
+            capacity = table.column("p_max_mw")[unit]
+            within = column.values_mw.clip(0, capacity)
+            if (beyond := abs(column.values_mw - within) > _MOST_CLIPPED * capacity + _ROUNDING).any():
+                faults.append(
+                    f"{column.series.label}: {column.name} is {column.values_mw[beyond][0]:g} at "
+                    f"{times[beyond.argmax()]:%Y-%m-%d %H:%M}, outside 0 to its p_max_mw of {capacity:g}. "
+                    f"Give MW, or correct {table.places[unit]}."
+                )
+            if table.column("energy_mwh", 0)[unit] > 0:
+                faults.append(f"{table.places[unit]}: a store has no series. Remove energy_mwh, or the series' column.")
+            yield replace(column, name=name, values_mw=within, rows=(unit,))
+
+
+def _of_loads(columns: list[Column], case: Case, faults: Faults) -> Iterator[Column]:
+    loads, label, taken = case.loads, case.network.label, dict[int, Column]()
+    for column in columns:
+        groups = _load_groups(case, column.key)
+        known = Vocabulary(groups, aliases={"load mw": DEMAND} if DEMAND in groups else None)
+        name = known.find(column.name) or known.find(
+            column.name.casefold().removeprefix("bus").removeprefix("area").strip(" _")
+        )
+        rows, kind = groups.get(name or "", ()), "area" if column.key == "area_loads" else "bus or load"
+        if column.values_mw.any() and not loads.mva[list(rows)].to_numpy(complex).real.sum():
+            remedy = "Give it a load there, which the series then scales." if rows or column.name.isdigit() else ""
+            faults.append(
+                f"{column.series.header}: {label} has no {kind} '{column.name}' with a demand. "
+                f"{remedy or known.remedy(column.name)}"
+            )
+        elif first := next((taken[row] for row in rows if row in taken), None):
+            faults.append(f"{column.series.header}: '{column.name}' and '{first.name}' give the same load. Keep one.")
+        taken |= dict.fromkeys(rows, column)
+        yield replace(column, rows=rows)
+
+
+def _load_groups(case: Case, key: str) -> dict[str, tuple[int, ...]]:
+    loads, groups = case.loads, dict[str, tuple[int, ...]]()
+    if key == "area_loads":
+        labels = [bus_areas(case, loads.bus)]
+    else:
+        labels = [[DEMAND] * len(loads), loads.bus.astype(str), [n if isinstance(n, str) else "" for n in loads.name]]
+    for names in labels:
+        own: dict[str, tuple[int, ...]] = {}
+        for row, name in enumerate(names):
+            own[name] = (*own.get(name, ()), row)
+        groups = own | groups
+    return {name: rows for name, rows in groups.items() if name}
+
+
+def bus_areas(case: Case, buses: Sequence[int]) -> list[str]:
+    """MATPOWER's `area`, or pandapower's `zone`. Empty where there is none."""
+    zones = case.network.net.bus.zone[list(buses)]
+    return ["" if zone is None or zone != zone else str(zone).removesuffix(".0") for zone in zones]
+
+
+def _unplanned_flaws(files: list[Series]) -> Iterator[str]:
+    for series in files:
+        if found := series.irregularities:
+            more = f" So are {len(found) - 1:,} more flaws." * (len(found) > 1)
+            yield f"{found[0]} That is outside the hours planned.{more}"
+
+
+def _uncovered(demands: list[Column], case: Case | None) -> Iterator[str]:
+    if case and demands and len(rest := case.loads.drop([row for column in demands for row in column.rows])):
+        total_mw = rest.mva.to_numpy(complex).real.sum()
+        buses = listing(dict.fromkeys(rest.bus))
+        yield f"The loads at bus {buses} have no series, and stay at {total_mw:,.6g} MW in all."
+
+
+def _clipped(given: list[Column], plants: list[Column]) -> Iterator[str]:
+    pairs = zip((column for column in given if column.is_plant), plants, strict=True)
+    if names := [new.name for old, new in pairs if abs(old.values_mw - new.values_mw).max() > _ROUNDING]:
+        yield f"{listing(names)}: the series is slightly outside 0 to p_max_mw, and is cut to that."

@@ -1,0 +1,152 @@
+"""One study of a day: plan → validate → audit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from eedsim.execution.runner import Tasks
+from eedsim.formulation.constraints import TOLERANCE
+from eedsim.formulation.day import Day, Schedule
+from eedsim.grid.engines import Difference
+from eedsim.results.summary import Audit
+from eedsim.scenario.schema import LOCAL
+from eedsim.solvers.day.plan import Planned
+from eedsim.solvers.day.planner import Planner
+from eedsim.study import audit, validation
+from eedsim.study.day.diagnosis import diagnose
+from eedsim.study.day.given import imbalances
+from eedsim.study.day.tables import Judged, by_hour, by_schedule, front_table
+from eedsim.study.day.verdicts import Review, Validation, review, unpacked, validate
+from eedsim.study.ledger import Ledger
+from eedsim.study.offer import GIVEN, NO_STATUS
+from eedsim.study.result import Result
+
+_SOLVERS = "highs and ipopt"
+_AUDITED_INSTANCES = 1  # in each hour of the recommended schedule
+_DISTINCT_DIGITS = 6
+
+
+@dataclass
+class DayStudy:
+    runner: Tasks[Day]
+    ledger: Ledger
+
+    def run(self) -> Result:
+        self.ledger.heading["method"] = {"name": LOCAL}
+        planner = Planner(self.runner, self.ledger.scenario.settings, partial(self.ledger.step, self.runner))
+        judged = self._validated(planner.front(), _SOLVERS, self.runner.problem.commits)
+        return self._concluded([judged[row] for row in self._rows_to_offer(judged)])
+
+    def evaluate(self, schedules: Sequence[Schedule]) -> Result:
+        day = self.runner.problem
+        prices = np.full((len(day), len(day.whole.network[0].voltage) if day.whole.network else 1), np.nan)
+        planned = [Planned(own, NO_STATUS, np.nan, np.zeros(len(day)), prices, ({},) * len(day)) for own in schedules]
+        its_own = not day.commits and all((own.online == day.must_run).all() for own in schedules)
+        judged = self._validated(planned, GIVEN, not its_own)
+        self.ledger.notes += imbalances(schedules, by_schedule([each.units for each in judged]))
+        return self._concluded(judged)
+
+    def _validated(self, planned: Sequence[Planned], found_by: str, times_bind: bool) -> list[Judged]:
+        scenario, day, asked = self.ledger.scenario, self.runner.problem, []
+        sample, confidence = validation.validation_sample(scenario), scenario.settings.validation.confidence
+        for each in planned:
+            for hour, known in enumerate(each.shadow_prices):
+                priced = np.array(list(known), dtype=str), np.reshape(list(known.values()), (-1, 2))
+                plan = hour, each.schedule.online[hour], each.schedule.set_points[hour]
+                asked.append(Validation(*plan, sample, confidence, *priced))
+        with self.ledger.step(self.runner, "validate") as on_done:
+            verdicts = self.runner.map(validate, asked, on_done)
+        self.runner.count.diverged += sum(verdict.diverged if verdict.converged else 1 for verdict in verdicts)
+        assert scenario.system.horizon
+        times, own = scenario.system.horizon.times, iter(verdicts)
+        return [Judged(day, times, each, list(islice(own, len(day))), found_by, times_bind) for each in planned]
+
+    def _rows_to_offer(self, judged: list[Judged]) -> np.ndarray:
+        """By the first objective, less those that a feasible one dominates; or else the nearest first."""
+        names = self.ledger.scenario.objectives
+        front = front_table(judged, names)
+        objectives, feasible = front[[f"{name}_objective" for name in names]].to_numpy(), front["feasible"].to_numpy()
+        coarse = np.round(objectives / np.fmax(np.fmax.reduce(abs(objectives)), 1e-12), _DISTINCT_DIGITS)
+        if feasible.any():
+            return validation.undominated_rows(coarse, feasible)
+        unmet_mwh = [round(abs(each.planned.unmet_mw).sum(), 3) for each in judged]
+        order = np.lexsort((-front["reliability"], [(~each.hours["feasible"]).sum() for each in judged], unmet_mwh))
+        return order[np.sort(np.unique(np.nan_to_num(coarse[order]), axis=0, return_index=True)[1])]
+
+    def _concluded(self, judged: list[Judged]) -> Result:
+        scenario = self.ledger.scenario
+        front = front_table(judged, scenario.objectives)
+        notable = validation.notable_rows(front, scenario.objectives)
+        audited, buses, branches = self._audited(judged, list(dict.fromkeys(notable.values())))
+        self.ledger.notes += self._unenforced(buses, branches)
+        infeasibility = None if front["feasible"].any() else diagnose(scenario, judged[0])
+        return Result(
+            summary=self.ledger.summary(self.runner, front, notable, infeasibility, audited),
+            front=front,
+            history=pd.DataFrame(columns=["generation"]),
+            limits=by_schedule([each.limits for each in judged]),
+            instances=pd.DataFrame(columns=["dispatch", "instance"]),
+            inputs=scenario.files,
+            buses=buses,
+            branches=branches,
+            hours=by_schedule([each.hours for each in judged]),
+            schedule=by_schedule([each.units for each in judged]),
+        )
+
+    def _audited(self, judged: list[Judged], notable: list[int]) -> tuple[Audit | None, pd.DataFrame, pd.DataFrame]:
+        """Every hour of every schedule; and the buses and branches of the notable ones."""
+        day, sample, times = self.runner.problem, validation.validation_sample(self.ledger.scenario), judged[0].times
+        if day.grid is None:
+            return None, pd.DataFrame(), pd.DataFrame()
+        asked = [
+            Review(
+                hour,
+                each.schedule.online[hour],
+                each.schedule.set_points[hour],
+                replace(sample, size=min(sample.size, _AUDITED_INSTANCES * (row == notable[0]))),
+                each.planned.prices[hour] if row in notable else None,
+                sample,
+            )
+            for row, each in enumerate(judged)
+            for hour in range(len(day))
+        ]
+        with self.ledger.step(self.runner, "audit") as on_done:
+            opinions = self.runner.map(review, asked, on_done)
+        of_rows = [opinions[row * len(day) : (row + 1) * len(day)] for row in sorted(notable)]
+        buses, branches = (
+            by_schedule(
+                [by_hour([unpacked(getattr(one, name)) for one in own], times) for own in of_rows], sorted(notable)
+            )
+            for name in ("buses", "branches")
+        )
+        k = int(np.argmax([opinion.size for opinion in opinions]))
+        worst = Difference(opinions[k].size, f"{opinions[k].quantity} at {times[k % len(day)]:%H:%M}")
+        stepwise, load_flows = any(one.stepwise for one in opinions), sum(1 + one.sample.size for one in asked)
+        return audit.verdict(worst, stepwise, len(judged), load_flows) if day.grid.by_kernel else None, buses, branches
+
+    def _unenforced(self, buses: pd.DataFrame, branches: pd.DataFrame) -> Iterator[str]:
+        """Notes on ratings and voltage limits that a notable schedule breaks, but that the scenario leaves off."""
+        load_flow, constraints = self.ledger.scenario.load_flow, self.ledger.scenario.settings.constraints
+        opening, remedy = (
+            "Row {dispatch} breaks a limit that is not enforced: at {time:%H:%M}, ",
+            "To enforce them, set",
+        )
+        if not constraints.branches and len(branches) and branches["loading_percent"].max() > 100 + TOLERANCE:
+            worst = branches.loc[branches["loading_percent"].idxmax()]
+            finding = f"branch {worst['branch']} loading is {worst['loading_percent']:.5g} %, above 100."
+            yield f"{opening.format(**worst)}{finding} {remedy} constraints.branches = true."
+        if load_flow and not constraints.voltages and len(buses) and load_flow.stated.voltages:
+            limits = (
+                pd.DataFrame(load_flow.stated.voltages).set_index("bus").reindex(buses["bus"]).set_axis(buses.index)
+            )
+            excess = (buses["vm_pu"] - buses["vm_pu"].clip(limits["low_pu"], limits["high_pu"])).abs()
+            if excess.max() > TOLERANCE:
+                worst = buses.loc[excess.idxmax()]
+                finding = (
+                    f"bus {worst['bus']} voltage is {worst['vm_pu']:.5g} pu, {excess.max():.2g} outside its limits."
+                )
+                yield f"{opening.format(**worst)}{finding} {remedy} constraints.voltages = true."

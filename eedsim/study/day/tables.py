@@ -1,0 +1,161 @@
+"""A day's tables, from its schedules as validation found them."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from eedsim.files.tables.schedules import SET_POINTS
+from eedsim.formulation.constraints import TOLERANCE
+from eedsim.formulation.day import Day, Schedule
+from eedsim.formulation.quantities import SHORTFALL, quantity
+from eedsim.model.operation import Breach
+from eedsim.solvers.day.plan import Planned
+from eedsim.study.day.verdicts import Verdict, unpacked
+from eedsim.study.validation import compromise_among
+
+_SUMS = {"loss_mw": "loss_mwh", "curtailment_mw": "curtailment_mwh", "expected_shortfall_mw": "expected_shortfall_mwh"}
+
+
+@dataclass(frozen=True)
+class Judged:
+    """One schedule, with the verdict on each of its hours."""
+
+    day: Day
+    times: Sequence[dt.datetime]
+    planned: Planned
+    verdicts: Sequence[Verdict]
+    found_by: str
+    times_bind: bool  # False where the scenario gives the commitment, and so has answered for the minimum times
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.planned.schedule.online, np.array([verdict.set_points for verdict in self.verdicts]))
+
+    @cached_property
+    def hours(self) -> pd.DataFrame:
+        day, fleet, (online, p_mw) = self.day, self.day.fleet, (self.schedule.online, self.schedule.p_mw)
+        nominal, mean, sd = np.array([verdict.moments for verdict in self.verdicts]).transpose(1, 2, 0)
+        starts, spread = day.operation.starts(online), dict[str, np.ndarray]()
+        columns = {"time": self.times, "demand_mw": day.net_demand_mw}
+        for k, name in enumerate(day.whole.quantities):
+            started = starts @ fleet.starts[name] if name in fleet.starts else 0.0
+            if name != SHORTFALL:
+                columns[str(quantity(name).column)] = nominal[k] + started
+                spread |= {f"{name}_mean": mean[k] + started, f"{name}_sd": sd[k]}
+                spread[f"{name}_objective"] = mean[k] + started + day.whole.spread_weight * sd[k]
+        table = pd.DataFrame({**columns, **spread})
+        for name in ("reliability", "reliability_lower", "diverged"):
+            table[name] = [getattr(verdict, name) for verdict in self.verdicts]
+        if "history" in day.whole.uncertain:
+            table["days"] = [verdict.trials for verdict in self.verdicts]
+        holds = np.array([day.hour_fleet(hour, own).participation > 0 for hour, own in enumerate(online)]) & online
+        broken = np.isin(np.arange(len(day)), [breach.hour for breach in self.breaches])
+        kept = np.array([verdict.within_limits for verdict in self.verdicts]) & ~broken
+        return table.assign(
+            curtailment_mw=(day.limits_mw[:, 1] - p_mw)[:, list(fleet.curtailable)].clip(0).sum(axis=1),
+            reserve_mw=((day.limits_mw[:, 1] - p_mw).clip(0) * holds).sum(axis=1),
+            reserve_down_mw=((p_mw - day.limits_mw[:, 0]).clip(0) * holds).sum(axis=1),
+            expected_shortfall_mw=mean[day.whole.quantities.index(SHORTFALL)],
+            start_cost=starts @ fleet.starts["cost"],
+            starts=starts.sum(axis=1),
+            price=self._mean_prices,
+            slack=[fleet.names[verdict.slack] for verdict in self.verdicts],
+            feasible=kept & (table["reliability_lower"] >= (day.whole.target or 0)),
+        )
+
+    @cached_property
+    def breaches(self) -> list[Breach]:
+        found = self.day.operation.breaches(self.schedule.online, self.schedule.p_mw)
+        return [breach for breach in found if self.times_bind or breach.symbol != "h"]
+
+    @cached_property
+    def over_caps(self) -> dict[str, float]:
+        """The totals that are."""
+        totals = {name: float(self.hours[name].sum()) for name in self.day.caps}
+        return {
+            name: total for name, total in totals.items() if total > (cap := self.day.caps[name]) + TOLERANCE * abs(cap)
+        }
+
+    @property
+    def totals(self) -> dict[str, object]:
+        """Its row of the front. The sds add up as if the hours erred together, which is the most that they can."""
+        hours = self.hours
+        summed = hours.drop(
+            columns=["time", "demand_mw", "days", "reserve_mw", "reserve_down_mw", "price", "slack"], errors="ignore"
+        )
+        return {
+            **{_SUMS.get(str(name), str(name)): values.sum(skipna=False) for name, values in summed.items()},
+            **hours[["reliability", "reliability_lower"]].min().to_dict(),
+            "feasible": bool(hours["feasible"].all() and not self.over_caps),
+            "compromise": False,
+            "found_by": self.found_by,
+            "solver_status": self.planned.status,
+            "gap": self.planned.gap,
+        }
+
+    @property
+    def units(self) -> pd.DataFrame:
+        day, (hours, units), schedule = self.day, self.schedule.online.shape, self.schedule
+        columns = {
+            "online": schedule.online,
+            **dict(zip(SET_POINTS, schedule.set_points.swapaxes(0, 1) + 0.0, strict=True)),
+        }
+        columns["energy_mwh"] = day.operation.stored_mwh(schedule.p_mw)
+        columns["available_mw"] = np.where(day.fleet.response.supply > 0, day.limits_mw[:, 1], np.nan)
+        columns["state_h"] = np.where(np.isfinite(state_h := day.operation.state_h(schedule.online)), state_h, np.nan)
+        decided = [name for name, block in zip(SET_POINTS, day.whole.decisions.blocks, strict=True) if len(block)]
+        kept = {name: values.ravel() for name, values in columns.items() if name in decided or name not in SET_POINTS}
+        return pd.DataFrame({"time": pd.Index(self.times).repeat(units), "unit": day.fleet.names * hours, **kept})
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """Each hour's own, and the ramps, stores, minimum times and caps that are broken."""
+        names, parts = (
+            self.day.fleet.names,
+            by_hour([unpacked(verdict.limits) for verdict in self.verdicts], self.times),
+        )
+        rows = [(self.times[b.hour], f"{names[b.unit]} {b.what}", b.value, b.bound, b.symbol) for b in self.breaches]
+        rows += [
+            (self.times[-1], f"planned {name}", total, self.day.caps[name], "in all")
+            for name, total in self.over_caps.items()
+        ]
+        if not rows:
+            return parts
+        linking = pd.DataFrame(rows, columns=["time", "limit", "nominal", "bound", "unit"])
+        side = np.where(linking["nominal"] > linking["bound"], "above", "below")
+        linking = linking.assign(side=side, broken_nominally=True, failures=0, failure_rate=0.0, shadow_price=np.nan)
+        return pd.concat([part for part in (parts, linking[parts.columns]) if len(part)], ignore_index=True)
+
+    @property
+    def _mean_prices(self) -> np.ndarray:
+        """Weighted by the loads."""
+        if (network := self.day.whole.network) is None:
+            return self.planned.prices[:, 0]
+        loads_mw = np.array([self.day.loads_mw(hour).clip(0) for hour in range(len(self.day))])
+        paid = (self.planned.prices[:, network[0].demand_nodes] * loads_mw).sum(axis=1)
+        return np.divide(paid, loads_mw.sum(axis=1), out=np.full(len(paid), np.nan), where=loads_mw.any(axis=1))
+
+
+def front_table(judged: Sequence[Judged], objectives: Sequence[str]) -> pd.DataFrame:
+    front = pd.DataFrame([each.totals for each in judged])
+    values = front[[f"{name}_objective" for name in objectives]].to_numpy()
+    return front.assign(compromise=compromise_among(values, front["feasible"].to_numpy()))
+
+
+def by_hour(tables: Sequence[pd.DataFrame], times: Sequence[dt.datetime]) -> pd.DataFrame:
+    """One for each hour, as one table with a column `time` in place of `dispatch`."""
+    return _stacked([table.drop(columns="dispatch", errors="ignore") for table in tables], "time", times)
+
+
+def by_schedule(tables: Sequence[pd.DataFrame], rows: Sequence[int] | None = None) -> pd.DataFrame:
+    return _stacked(tables, "dispatch", range(len(tables)) if rows is None else rows)
+
+
+def _stacked(tables: Sequence[pd.DataFrame], name: str, keys: Sequence[object]) -> pd.DataFrame:
+    joined = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    joined.insert(0, name, pd.Index(keys).repeat([len(table) for table in tables]))
+    return joined

@@ -1,0 +1,119 @@
+"""The tasks that judge one hour of one schedule: on fresh instances, and again in pandapower."""
+
+import io
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from eedsim.evaluation.chunks import Chunk, pool, tally
+from eedsim.evaluation.hours import Hours
+from eedsim.grid.engines import Difference
+from eedsim.model.sampling import PAGE, SampleSet
+from eedsim.study.audit import second_opinion
+from eedsim.study.binding import limits_table
+from eedsim.study.survey import branch_table, bus_table, loading_sums
+
+
+@dataclass(frozen=True)
+class Hour:
+    hour: int
+    online: np.ndarray
+    set_points: np.ndarray  # (blocks, units)
+    sample: SampleSet
+
+
+@dataclass(frozen=True)
+class Validation(Hour):
+    confidence: float
+    priced: np.ndarray  # (some limits,): their names
+    shadow_prices: np.ndarray  # (…, low or high), for one scale of the row
+
+
+@dataclass(frozen=True)
+class Verdict:
+    set_points: np.ndarray  # with the slack's output from the load flow
+    slack: int
+    converged: bool
+    within_limits: bool
+    moments: np.ndarray  # (nominal or mean or sd, quantities)
+    reliability: float
+    reliability_lower: float
+    trials: int
+    diverged: int
+    limits: np.ndarray  # a packed table
+    load_flows: int
+
+
+@dataclass(frozen=True)
+class Review(Hour):
+    prices: np.ndarray | None  # (nodes,), if the buses and branches are wanted
+    surveyed: SampleSet  # for the spread of the loadings
+
+
+@dataclass(frozen=True)
+class Opinion:
+    size: float
+    quantity: str
+    stepwise: bool
+    buses: np.ndarray  # packed tables
+    branches: np.ndarray
+
+
+def validate(hours: Hours, asked: Validation) -> Verdict:
+    evaluator, sample = hours.evaluator(asked.hour, asked.online), asked.sample
+    problem, table = evaluator.problem, evaluator.problem.constraints
+    dispatch = problem.decisions.from_units(asked.set_points)[None]
+    statistics = pool([[tally(evaluator, Chunk(dispatch, sample, sample.pages, repair=False))]], sample)
+    known = dict(zip(asked.priced, asked.shadow_prices, strict=True))
+    unknown = np.full(2, np.nan if np.isnan(asked.shadow_prices).any() or not known else 0.0)
+    limits = limits_table(
+        problem, statistics, np.transpose([known.get(name, unknown) for name in table.names])[None] / table.scale
+    )
+    no_choice = (
+        limits["limit"].isin(table.names[table.low == table.high])
+        & ~limits["broken_nominally"]
+        & (limits["failures"] == 0)
+    )
+    return Verdict(
+        set_points=problem.decisions.by_unit(statistics.dispatches[0]),
+        slack=problem.fleet.slack,
+        converged=bool(statistics.converged[0]),
+        within_limits=bool(statistics.within_limits[0]),
+        moments=np.vstack([statistics.nominal, statistics.mean, statistics.sd])
+        * (1 if statistics.converged[0] else np.nan),
+        reliability=float(statistics.reliability[0]),
+        reliability_lower=float(statistics.reliability_lower(asked.confidence, problem.trials(sample))[0]),
+        trials=problem.trials(sample),
+        diverged=int(statistics.diverged[0]),
+        limits=_packed(limits[~no_choice]),
+        load_flows=statistics.load_flows,
+    )
+
+
+def review(hours: Hours, asked: Review) -> Opinion:
+    """pandapower builds this hour from its own tables."""
+    evaluator, grid = hours.evaluator(asked.hour, asked.online), hours.problem.hour_grid(asked.hour, asked.online)
+    assert grid
+    problem, engine = evaluator.problem, grid.reference
+    dispatch, worst, stepwise = problem.decisions.from_units(asked.set_points)[None], Difference(0.0, ""), False
+    if grid.grid.by_kernel:
+        worst, stepwise = second_opinion(evaluator, engine, dispatch, asked.sample)
+    buses = branches = pd.DataFrame()
+    if asked.prices is not None and engine.run(problem.decisions.set_points(dispatch)):
+        sums, solved = np.zeros((3, 0)), 0
+        if grid.watch.branches and grid.grid.by_kernel and asked.surveyed.size:
+            first = replace(asked.surveyed, size=min(asked.surveyed.size, PAGE))
+            _, flows = problem.solve(dispatch, evaluator.page(first, 0).disturbances)
+            sums, solved = loading_sums(problem, flows)[:, 0], int(flows.converged.sum())
+        buses, branches = bus_table(grid.topology, engine, 0, asked.prices), branch_table(engine, 0, sums, solved)
+    return Opinion(worst.size, worst.quantity, stepwise, _packed(buses), _packed(branches))
+
+
+def _packed(table: pd.DataFrame) -> np.ndarray:
+    """A checkpoint holds arrays."""
+    return np.frombuffer(table.to_parquet(index=False), dtype=np.uint8)
+
+
+def unpacked(packed: np.ndarray) -> pd.DataFrame:
+    return pd.read_parquet(io.BytesIO(packed.tobytes()))

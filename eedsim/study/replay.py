@@ -1,0 +1,90 @@
+"""`replay`: a result's plans, put through what really came."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from eedsim.errors import InputError
+from eedsim.files.tables import Origin
+from eedsim.formulation.problem import Problem
+from eedsim.results.record import Record, read_record
+from eedsim.scenario.history import read_past, what_came
+from eedsim.scenario.scenario import Scenario
+from eedsim.study.day.given import stored_schedule
+from eedsim.study.reloading import scenario_of
+
+Actual: TypeAlias = str | Path | pd.DataFrame
+
+
+def replay(result: Record | str | Path, actual: Actual | Sequence[Actual] | None = None) -> pd.DataFrame:
+    """Put every schedule of a result through what really came. Nothing is written.
+
+    `actual` is one or more series, by default the scenario's `uncertainty.history.actual`. Columns that
+    it lacks come as forecast. The table has a row for each `dispatch` (the row of the front) and `time`,
+    with `held`, the cost and emissions, `shortfall_mw`, and the `limit` that was broken most.
+    """
+    record = result if isinstance(result, Record) else read_record(result)
+    label = record.location or record.summary["name"]
+    if "horizon" not in record.summary:
+        raise InputError(f"{label}: this study is of no particular hour, so nothing came. Plan one with a [horizon].")
+    scenario = scenario_of(record)
+    horizon = scenario.system.horizon
+    assert horizon
+    sources: list[Origin] = [Path(one) if isinstance(one, str) else one for one in _listed(actual)]
+    if (past := read_past(sources, horizon.outlook, must_be_known=True) if sources else horizon.actual) is None:
+        raise InputError(f"{label}: its scenario has no uncertainty.history. Give --actual a series of what came.")
+    came_mw = np.array([forecast.values_mw for forecast in horizon.forecasts])
+    for column, values in what_came(past, horizon.times).items():
+        came_mw[:, column] = values
+    return pd.DataFrame(
+        {"dispatch": row, "time": horizon.times[hour], **_outcome(problem, dispatch, came_mw[hour], started)}
+        for row in range(len(record.front))
+        for hour, (problem, dispatch, started) in enumerate(_hours(scenario, record, row))
+    )
+
+
+def _listed(actual: object) -> list[Any]:
+    return [] if actual is None else list(actual) if isinstance(actual, list | tuple) else [actual]
+
+
+def _hours(scenario: Scenario, record: Record, row: int) -> Iterator[tuple[Problem, np.ndarray, np.ndarray]]:
+    """Each one's problem and dispatch, and which units start in it."""
+    if not record.is_day:
+        yield (
+            scenario.problem,
+            record.front[scenario.decisions.names].to_numpy()[row],
+            np.zeros(len(scenario.system.fleet)),
+        )
+        return
+    day = scenario.day
+    schedule = stored_schedule(record.schedule, row, len(day.fleet))
+    for hour, started in enumerate(day.operation.starts(schedule.online)):
+        problem = day.hour(hour, schedule.online[hour])
+        yield problem, problem.decisions.from_units(schedule.set_points[hour]), started
+
+
+def _outcome(problem: Problem, dispatch: np.ndarray, came_mw: np.ndarray, started: np.ndarray) -> dict[str, object]:
+    fleet, table, forecast = problem.fleet, problem.constraints, problem.forecast
+    assert forecast
+    nominal, flows = problem.solve(dispatch[None], forecast.disturbances(forecast.possible(came_mw[:, None])))
+    if not flows.converged.all():
+        return {"held": False, "limit": "load flow"}
+    values, (low, high) = table.guarded_values(flows)[0, :, 0], (end[0, :, 0] for end in table.guarded_limits(nominal))
+    held, p_mw = not table.broken(nominal, flows).any(), fleet.response.stopped(flows.p_mw)
+    worst = (abs(values - values.clip(low, high)) / table.scale[table.guarded]).argmax()
+    breach = (
+        table.names[table.guarded[worst]],
+        values[worst],
+        values.clip(low, high)[worst],
+        table.symbols[table.guarded[worst]],
+    )
+    return {
+        "held": held,
+        **{name: curves.total(p_mw).item() + started @ fleet.starts[name] for name, curves in fleet.curves.items()},
+        "imbalance_mw": (flows.p_mw - nominal.p_mw)[0, fleet.balancing].sum(),
+        "shortfall_mw": fleet.shortfall_mw(flows.p_mw).item(),
+        **dict(zip(("limit", "value", "bound", "unit"), (None, np.nan, np.nan, None) if held else breach, strict=True)),
+    }
