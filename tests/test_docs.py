@@ -46,7 +46,7 @@ def section(title, model):
     lines = [f"## {title}", "", model.__doc__, "", "| Key | Default | Meaning |", "|---|---|---|"]
     for key, field in model.model_fields.items():
         if field.description:
-            default = "" if field.default in (None, {}, "") else f"`{json.dumps(field.default)}`"
+            default = "" if field.is_required() or field.default in (None, {}, [], "") else f"`{json.dumps(field.default)}`"
             known = [f"`{choice}`" for choice in choices(field.annotation)]
             values = f" Values: {', '.join(known)}." if len(known) > 1 else ""
             lines.append(f"| `{key}` | {default} | {field.description}{values} |")
@@ -57,9 +57,10 @@ def generated():
     parts = [section("Top level", schema.Settings)]
     for key, field in schema.Settings.model_fields.items():
         if not field.description:
-            parts.append(section(f"[{key}]", field.annotation))
+            parts.append(section(f"[{key}]", (typing.get_args(field.annotation) or [field.annotation])[0]))
         if key == "uncertainty":
             parts.append(section("A source in [uncertainty]", schema.Source))
+            parts.append(section("[uncertainty.history]", schema.History))
     return REFERENCE.read_text().partition(MARK)[0] + MARK + "\n" + "\n".join(parts)
 
 

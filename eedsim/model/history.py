@@ -11,6 +11,7 @@ import numpy as np
 
 _LIKE_SHARE = 0.15  # of all hours
 _ENOUGH_DAYS = 100  # the choice widens until it has so many days, or half of all
+_UNLIKE = 1.2  # but not beyond so many times the spread of the forecasts
 
 
 @dataclass(frozen=True)
@@ -45,5 +46,6 @@ class History:
         distance = np.sqrt((apart**2).sum(axis=1) + apart.sum(axis=1) ** 2)
         by_day = np.sort(np.minimum.reduceat(distance, np.unique(self.day[half], return_index=True)[1]))
         days = min(_ENOUGH_DAYS, -(-len(by_day) // 2))
-        kept = half[distance <= max(np.quantile(distance, _LIKE_SHARE), by_day[days - 1]) + 1e-9]
+        spread = np.sqrt(apart.var(axis=0).sum() + apart.sum(axis=1).var())
+        kept = half[distance <= max(np.quantile(distance, _LIKE_SHARE), min(by_day[days - 1], _UNLIKE * spread)) + 1e-9]
         return Analogues(self.errors_mw[kept], self.day[kept])

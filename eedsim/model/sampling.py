@@ -45,7 +45,7 @@ class SampleSet:
 def draw_page(sources: Mapping[str, Scatter], sample: SampleSet, page: int) -> dict[str, np.ndarray]:
     """The factors (quantities, instances) of each uncertain source, for one page of a sample."""
     count = min(PAGE, sample.size - page * PAGE)
-    if sample.sampler == "random":
+    if sample.sampler == "random" or not sources:
         # A stream for each source: making costs uncertain leaves the loads' draws as they were.
         scores = {
             name: _stream(sample, SOURCES.index(name), page).standard_normal((count, len(scatter.sd)))

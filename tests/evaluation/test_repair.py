@@ -15,6 +15,7 @@ from eedsim.grid.formula import FormulaEngine, LossFormula
 from eedsim.grid.watch import Watch
 from eedsim.model.curves import Curves
 from eedsim.model.fleet import Fleet
+from eedsim.model.response import Response
 from eedsim.model.ranges import Ranges
 from eedsim.scenario.shipped import FOLDER
 
@@ -25,7 +26,7 @@ def problem_of(intervals, demand_mw, slack=0, b=None):
     names = tuple("ABCDEFGH"[:units])
     fleet = Fleet(names, ranges.floor_mw, ranges.ceiling_mw, ranges, curves, slack, slack_only == 0, slack_only)
     formula = None if b is None else LossFormula(b, np.zeros(units), 0)
-    engine = FormulaEngine(np.array([demand_mw]), 0, slack, units, formula)
+    engine = FormulaEngine(np.array([demand_mw]), 0, slack, Response(np.zeros(units, dtype=int)), formula)
     decisions, table = Decisions.of(fleet, Controls()), ConstraintTable.of(fleet, Watch())
     return Problem(decisions, table, ("cost",), ("cost",), 0, None, {}, engine, None, demand_mw, 1, 0)
 

@@ -3,6 +3,7 @@ import pytest
 
 from eedsim.grid.flows import SetPoints
 from eedsim.grid.formula import FormulaEngine, LossFormula
+from eedsim.model.response import Response
 
 # B is not symmetric: the formula does not need it to be.
 FORMULA = LossFormula(np.array([[14, 3, -1], [1, 9, 2], [-2, 2, 20]]) * 1e-5, np.array([-4e-3, 1e-3, 2e-3]), 0.5)
@@ -18,7 +19,7 @@ def kron(p_mw):
 def solve(p_mw, disturbances=None, slack=0, participation=None, formula=FORMULA):
     participation = np.tile(np.eye(3)[slack] if participation is None else participation, (len(p_mw), 1))
     set_points = SetPoints(p_mw, p_mw[:, :0], p_mw[:, :0], participation)
-    return FormulaEngine(DEMANDS_MW, 10.0, slack, 3, formula).solve(set_points, disturbances)
+    return FormulaEngine(DEMANDS_MW, 10.0, slack, Response(np.zeros(3, dtype=int)), formula).solve(set_points, disturbances)
 
 
 def test_without_losses_the_slack_supplies_the_rest():

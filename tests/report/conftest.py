@@ -39,7 +39,7 @@ def visit(browser, tmp_path):
     def open_page(html):
         path.write_text(html, encoding="utf-8")
         page.goto(path.as_uri())
-        assert page.locator(".figure .cartesianlayer").count() == page.locator(".figure").count()
+        assert page.locator(".figure .cartesianlayer").count() == page.locator(".figure:visible").count()
         return page
 
     yield open_page

@@ -86,7 +86,7 @@ class Plan:
         pinned = self._lessons.pinned | (commitment.online & self._helpful)
         self._lessons = replace(self._lessons, congested=commitment.congested, pinned=pinned)
         self._commitments += 1
-        changed, bounds_mw = (commitment.online != self._schedule.online).any(axis=1), commitment.bounds_mw
+        changed, bounds_mw = (commitment.online != self._schedule.online).any(axis=1), commitment.bounds_mw.copy()
         if self._commitments == 1:
             self._gap, changed = commitment.gap, np.ones_like(changed)
         if not changed.any():
@@ -216,11 +216,12 @@ class Plan:
         value = float(
             self._scalarisation.of(np.array([day.totals(name, schedule).sum() for name in day.whole.objectives]))
         )
-        pairs = zip(self._limit_prices, self._per_dollar, strict=True)
+        per_dollar = np.where(self._penalties.sum(axis=1) > GIVES_WAY, np.nan, self._per_dollar)  # or they are penalties
+        pairs = zip(self._limit_prices, per_dollar, strict=True)
         shadow_prices = tuple(
             {name: own * SCALE_MW * per_dollar for name, own in prices.items()} for prices, per_dollar in pairs
         )
-        prices = self._prices * self._per_dollar[:, None]
+        prices = self._prices * per_dollar[:, None]
         self._best.append(
             ((shortfall, value), Planned(schedule, status, self._gap, self._unmet_mw.copy(), prices, shadow_prices))
         )

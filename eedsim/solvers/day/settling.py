@@ -25,7 +25,7 @@ _MOST_SOLVES = 8  # until the load flows agree
 _CAP_INSET = 1e-7  # relative
 _LIGHT_PERCENT = 50.0
 _LEAST_PRICE = 1e-5
-_COLD = {"mu_init": 3.0, "tol": 1e-7}
+_COLD = {"mu_init": 3.0, "tol": 1e-9}
 _WARM = {**_COLD, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}
 
 

@@ -30,9 +30,11 @@ class Units:
         unit = self.segments.unit[piece]
         bounds[hour, :, unit] = self.segments.ends_mw.T[piece].clip(*day.limits_mw[hour, :, unit].T[..., None])
         for t, u in zip(hour, unit, strict=True) if len(cost.valve) else ():
-            ends = np.concatenate([bounds[t, :1, u], cost.kinks(u, *bounds[t, :, u]), bounds[t, 1:, u]])
-            arc = np.searchsorted(ends, p_mw[t, u] + _IDLE_MW).clip(1, len(ends) - 1)
-            bounds[t, :, u] = ends[arc - 1 : arc + 1] if cost.valve[:, u].all() else bounds[t, :, u]
+            if cost.valve[:, u].all():  # the whole arc between two valve points
+                low, high = (end[u] for end in day.fleet.ranges.around(p_mw[t]))
+                ends = np.concatenate([[low], cost.kinks(u, low, high), [high]])
+                arc = np.searchsorted(ends, bounds[t, :, u].mean()).clip(1, len(ends) - 1)
+                bounds[t, :, u] = ends[arc - 1 : arc + 1].clip(*day.limits_mw[t, :, u])
         for store in (store for store in day.fleet.stores if day.operation.efficiency[store] < 1):
             charging = _charging(p_mw[:, store])
             bounds[charging, 1, store], bounds[~charging, 0, store] = 0.0, 0.0

@@ -1,0 +1,122 @@
+"""A written RTS-GMLC schedule, checked against the published files by code that shares nothing with eedsim's."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower.converter.pypower import from_ppc
+
+from benchmarks.independent import pypower_case
+
+DATA = Path(__file__).parent / "rts-gmlc" / "data"
+TOLERANCE = 1e-4  # in MW, MWh, Mvar, % or pu
+STORE, STORE_MWH, INITIAL_MWH, EFFICIENCY = "313_STORAGE_1", 150, 75, 0.85
+
+
+@cache
+def series(name: str) -> pd.DataFrame:
+    """Hourly means."""
+    table = pd.read_csv(DATA / f"{name}.csv")
+    hours = pd.to_timedelta((table.Period - 1) * 24 // table.Period.max(), unit="h")
+    return table.iloc[:, 4:].groupby(pd.to_datetime(table[["Year", "Month", "Day"]]) + hours).mean()
+
+
+@cache
+def units() -> pd.DataFrame:
+    return pd.read_csv(DATA / "gen.csv", index_col="GEN UID")
+
+
+def faults(schedule: pd.DataFrame, hours: pd.DataFrame) -> Iterator[str]:
+    """For the rows of one schedule."""
+    p_mw, online = (schedule.pivot(index="time", columns="unit", values=name) for name in ("p_mw", "online"))
+    available = pd.concat([series(f"DAY_AHEAD_{kind}") for kind in ("wind", "pv", "rtpv", "hydro")], axis=1)
+    for name in p_mw:
+        yield from (f"{name}: {fault}" for fault in _of_unit(name, p_mw[name], online[name], available))
+    stored = INITIAL_MWH - (p_mw[STORE] * np.where(p_mw[STORE] < 0, EFFICIENCY, 1)).cumsum()
+    if not (stored.between(-TOLERANCE, STORE_MWH + TOLERANCE).all() and stored.iloc[-1] > INITIAL_MWH - TOLERANCE):
+        yield "the store's energy"
+    for hour in hours.itertuples():
+        net = solved(schedule[schedule.time == hour.time], hour.slack)
+        demand_mw = series("DAY_AHEAD_regional_Load").loc[hour.time].sum()
+        if abs(net.res_gen.p_mw[hour.slack == net.gen.name].item() - p_mw.at[hour.time, hour.slack]) > TOLERANCE:
+            yield f"{hour.time}: runpp's slack"
+        if abs(p_mw.loc[hour.time].sum() - demand_mw - hour.loss_mw) > TOLERANCE:
+            yield f"{hour.time}: the balance"
+        yield from (f"{hour.time}: {fault}" for fault in broken_limits(net))
+    for name, total in zip(("cost", "emission"), totals(p_mw, online), strict=True):
+        if not math.isclose(total, hours[name].sum(), rel_tol=1e-6):
+            yield f"the {name} is {total}, and not {hours[name].sum()}"
+
+
+def _of_unit(name: str, p_mw: pd.Series, online: pd.Series, available: pd.DataFrame) -> Iterator[str]:
+    unit = units().loc[name]
+    low, high = -unit["PMax MW"] if name == STORE else unit["PMin MW"], unit["PMax MW"]
+    high = available[name][p_mw.index] if name in available else high
+    if not p_mw.between(low * online - TOLERANCE, high * online + TOLERANCE).all():
+        yield "its limits or its availability"
+    ramp = np.where(online != online.shift(), max(60 * unit["Ramp Rate MW/Min"], low), 60 * unit["Ramp Rate MW/Min"])
+    if (p_mw.diff().abs() > ramp + TOLERANCE).any():
+        yield "its ramp"
+    for on, length in [(on, len(list(run))) for on, run in groupby(online)][1:-1]:
+        if length < unit["Min Up Time Hr" if on else "Min Down Time Hr"]:
+            yield "a minimum time"
+
+
+def totals(p_mw: pd.DataFrame, online: pd.DataFrame) -> tuple[float, float]:
+    """In $ and t of CO2."""
+    table = units().loc[p_mw.columns].query("`Fuel Price $/MMBTU` > 0")
+    heat = {}
+    for name, unit in table.iterrows():
+        points = unit["PMax MW"] * unit[[f"Output_pct_{k}" for k in range(4)]].to_numpy(float)
+        rates = unit[["HR_avg_0", "HR_incr_1", "HR_incr_2", "HR_incr_3"]].to_numpy(float)
+        running = np.interp(p_mw[name], points, np.cumsum(np.diff(points, prepend=0) * rates)) / 1000 @ online[name]
+        heat[name] = running + (online[name].astype(int).diff() > 0).sum() * unit["Start Heat Cold MBTU"]
+    mmbtu = pd.Series(heat)
+    return mmbtu @ table["Fuel Price $/MMBTU"], mmbtu @ table["Emissions CO2 Lbs/MMBTU"] * 0.45359237e-3
+
+
+@cache
+def _case() -> dict:
+    return pypower_case((DATA / "RTS_GMLC.m").read_text())
+
+
+@cache
+def _network() -> pp.pandapowerNet:
+    with warnings.catch_warnings(action="ignore"):
+        return from_ppc({**_case(), "gencost": np.empty((0, 4))}, f_hz=60)
+
+
+def solved(hour: pd.DataFrame, slack: str, **options: object) -> pp.pandapowerNet:
+    """One hour's rows of a schedule, in pandapower's own reading of the case."""
+    net, on = _network(), hour[hour.online].set_index("unit").join(units())
+    for table in ("gen", "sgen", "ext_grid", "poly_cost", "pwl_cost"):
+        net[table] = net[table].iloc[:0]
+    buses = pd.DataFrame(_case()["bus"][:, [2, 3, 6]], _case()["bus"][:, 0].astype(int), ["p", "q", "area"]).loc[net.load.bus]
+    demands = series("DAY_AHEAD_regional_Load").loc[hour.time.iloc[0]]
+    net.load["scaling"] = (buses.area.map(lambda area: demands[f"{area:g}"]) / buses.groupby("area").p.transform("sum")).to_numpy()
+    held, told = on[on.vm_pu.notna()], on[on.vm_pu.isna()]
+    limits = {"min_q_mvar": held["QMin MVAR"].to_numpy(), "max_q_mvar": held["QMax MVAR"].to_numpy()}
+    pp.create_gens(net, held["Bus ID"].tolist(), held.p_mw.tolist(), held.vm_pu.tolist(), name=list(held.index), **limits)
+    pp.create_sgens(net, told["Bus ID"].tolist(), told.p_mw.tolist(), told.q_mvar.fillna(0).tolist(), name=list(told.index))
+    net.gen["slack"] = net.gen.name == slack
+    with warnings.catch_warnings(action="ignore"):
+        pp.runpp(net, trafo_model="pi", numba=False, lightsim2grid=False, **options)
+    return net
+
+
+def broken_limits(net: pp.pandapowerNet) -> Iterator[str]:
+    if not net.res_bus.vm_pu.between(net.bus.min_vm_pu - TOLERANCE, net.bus.max_vm_pu + TOLERANCE).all():
+        yield "a voltage"
+    buses = net.gen[["min_q_mvar", "max_q_mvar"]].join(net.res_gen.q_mvar).groupby(net.gen.bus).sum()
+    if not buses.q_mvar.between(buses.min_q_mvar - TOLERANCE, buses.max_q_mvar + TOLERANCE).all():
+        yield "a reactive limit"
+    for (row, kind), rating in zip(net._from_ppc_lookups["branch"][["element", "element_type"]].to_numpy(), _case()["branch"][:, 5], strict=True):
+        flow, sides = net[f"res_{kind}"].loc[int(row)], ("hv", "lv") if kind == "trafo" else ("from", "to")
+        if max(math.hypot(flow[f"p_{side}_mw"], flow[f"q_{side}_mvar"]) for side in sides) > rating * (1 + TOLERANCE):
+            yield "a branch rating"

@@ -1,0 +1,99 @@
+"""Days of RTS-GMLC. rts-gmlc/README.md says where the data go.
+
+    python -m benchmarks.rts_gmlc copper             16 July on a copper plate, against reference figures
+    python -m benchmarks.rts_gmlc fronts [DAY ...]   the full study, with an independent check of each schedule
+    python -m benchmarks.rts_gmlc promise [DAY ...]  the cheapest schedule, replayed against the wind that came
+
+Each prints a Markdown table, and exits 1 if a target is missed.
+"""
+
+import argparse
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import eedsim
+from benchmarks import rts_check
+
+SCENARIO = Path(__file__).parent / "rts-gmlc" / "scenario.toml"
+FRONT_DAYS = ["2020-08-26", "2020-01-07", "2020-03-29"]  # the year's peak, its windiest day, and spring's lowest load
+PROMISE_DAYS = ["2020-01-20", "2020-03-05", "2020-04-20", "2020-06-05", "2020-07-20", "2020-09-05", "2020-10-20", "2020-12-05"]
+COPPER = {
+    **dict.fromkeys(["constraints", "controls", "uncertainty", "reliability"]),
+    "system.losses": "none",
+    "system.out_of_service": ["212_CSP_1", "313_STORAGE_1"],
+    "search.points": 2,
+}
+REFERENCE = {"cheapest": (2_099_136, 58_045), "cleanest": (2_561_381, 34_138)}  # a separate model, to a gap of 0.3%
+
+
+def copper() -> bool:
+    front, met = eedsim.run(eedsim.load_scenario(SCENARIO, COPPER)).front, True
+    print("| Schedule | Cost, $ | Against the reference | CO2, t | Against the reference |\n|---|---|---|---|---|")
+    for (name, known), found in zip(REFERENCE.items(), front[["cost", "emission"]].to_numpy(), strict=True):
+        off = found / known - 1
+        print(f"| {name} | {found[0]:,.0f} | {off[0]:+.2%} | {found[1]:,.0f} | {off[1]:+.2%} |")
+        met &= abs(off).max() < 0.01
+    return met
+
+
+def fronts(days: list[str]) -> bool:
+    print("| Day | Feasible | Cost, M$ | CO2, kt | Span | Lowest bound on R | Hours held | Faults | s |\n" + "|---" * 9 + "|")
+    met = True
+    for day in days:
+        started = time.perf_counter()
+        result = eedsim.run(eedsim.load_scenario(SCENARIO, {"horizon.start": day}))
+        seconds, front = time.perf_counter() - started, result.front[result.front["feasible"]]
+        faults = [
+            fault
+            for row in front.index
+            for fault in rts_check.faults(*(table[table.dispatch == row] for table in (result.schedule, result.hours)))
+        ]
+        cost, co2, replay = front.cost_mean / 1e6, front.emission_mean / 1e3, eedsim.replay(result)
+        span = 1 - co2.min() / co2.max()
+        print(
+            f"| {day} | {len(front)} of {len(result.front)} | {cost.min():.3f} to {cost.max():.3f} | {co2.max():.1f} to "
+            f"{co2.min():.1f} | {span:.0%} | {front.reliability_lower.min():.3f} | {replay.held.mean():.0%} | "
+            f"{'; '.join(faults[:3]) or 'none'} | {seconds:.0f} |",
+            flush=True,
+        )
+        met &= len(front) >= 5 and span >= 0.2 and not faults and seconds < 600
+    return met
+
+
+def _replayed(day: str, uncertain: bool) -> tuple[float, ...]:
+    """Whether it is feasible, the hours that held, its cost as planned and as it came, and the MWh short."""
+    overrides = {"horizon.start": day, "objectives.minimize": ["cost"], **({} if uncertain else {"uncertainty": None})}
+    result = eedsim.run(eedsim.load_scenario(SCENARIO, overrides), executor="inline")
+    replay = eedsim.replay(result, rts_check.DATA / "REAL_TIME_wind.csv")
+    return result.summary["feasible"], replay.held.sum(), result.front.cost[0], replay.cost.sum(), replay.shortfall_mw.sum()
+
+
+def promise(days: list[str]) -> bool:
+    with ProcessPoolExecutor() as pool:
+        plans = [pool.map(_replayed, days, [uncertain] * len(days)) for uncertain in (True, False)]
+        ours, plain = (np.array(list(plan)) for plan in plans)
+    print("| Day | Hours held | Planned, k$ | Short, MWh | Ignoring uncertainty: held | Planned, k$ | Short, MWh |\n" + "|---" * 7 + "|")
+    for day, *pair in [*zip(days, ours, plain, strict=True), ("all", ours.sum(axis=0), plain.sum(axis=0))]:
+        hours = 24 * len(days) if day == "all" else 24
+        cells = (f"{held:.0f} ({held / hours:.0%}) | {cost / 1e3:,.0f} | {short:,.0f}" for _, held, cost, _, short in pair)
+        print(f"| {day} | {' | '.join(cells)} |")
+    print(f"\nFeasible: {ours[:, 0].sum():.0f} and {plain[:, 0].sum():.0f} of {len(days)}.")
+    print(f"As it came, they cost {ours[:, 3].sum() / 1e3:,.0f} and {plain[:, 3].sum() / 1e3:,.0f} k$, what was short aside.")
+    return ours[:, 1].mean() / 24 >= 0.87
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("what", choices=["copper", "fronts", "promise"])
+    parser.add_argument("days", nargs="*")
+    what, days = vars(parser.parse_args()).values()
+    met = copper() if what == "copper" else fronts(days or FRONT_DAYS) if what == "fronts" else promise(days or PROMISE_DAYS)
+    sys.exit(not met)
+
+
+if __name__ == "__main__":
+    main()
