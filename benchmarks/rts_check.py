@@ -97,13 +97,21 @@ def solved(hour: pd.DataFrame, slack: str, **options: object) -> pp.pandapowerNe
     net, on = _network(), hour[hour.online].set_index("unit").join(units())
     for table in ("gen", "sgen", "ext_grid", "poly_cost", "pwl_cost"):
         net[table] = net[table].iloc[:0]
-    buses = pd.DataFrame(_case()["bus"][:, [2, 3, 6]], _case()["bus"][:, 0].astype(int), ["p", "q", "area"]).loc[net.load.bus]
+    buses = pd.DataFrame(_case()["bus"][:, [2, 3, 6]], _case()["bus"][:, 0].astype(int), ["p", "q", "area"]).loc[
+        net.load.bus
+    ]
     demands = series("DAY_AHEAD_regional_Load").loc[hour.time.iloc[0]]
-    net.load["scaling"] = (buses.area.map(lambda area: demands[f"{area:g}"]) / buses.groupby("area").p.transform("sum")).to_numpy()
+    net.load["scaling"] = (
+        buses.area.map(lambda area: demands[f"{area:g}"]) / buses.groupby("area").p.transform("sum")
+    ).to_numpy()
     held, told = on[on.vm_pu.notna()], on[on.vm_pu.isna()]
     limits = {"min_q_mvar": held["QMin MVAR"].to_numpy(), "max_q_mvar": held["QMax MVAR"].to_numpy()}
-    pp.create_gens(net, held["Bus ID"].tolist(), held.p_mw.tolist(), held.vm_pu.tolist(), name=list(held.index), **limits)
-    pp.create_sgens(net, told["Bus ID"].tolist(), told.p_mw.tolist(), told.q_mvar.fillna(0).tolist(), name=list(told.index))
+    pp.create_gens(
+        net, held["Bus ID"].tolist(), held.p_mw.tolist(), held.vm_pu.tolist(), name=list(held.index), **limits
+    )
+    pp.create_sgens(
+        net, told["Bus ID"].tolist(), told.p_mw.tolist(), told.q_mvar.fillna(0).tolist(), name=list(told.index)
+    )
     net.gen["slack"] = net.gen.name == slack
     with warnings.catch_warnings(action="ignore"):
         pp.runpp(net, trafo_model="pi", numba=False, lightsim2grid=False, **options)
@@ -116,7 +124,9 @@ def broken_limits(net: pp.pandapowerNet) -> Iterator[str]:
     buses = net.gen[["min_q_mvar", "max_q_mvar"]].join(net.res_gen.q_mvar).groupby(net.gen.bus).sum()
     if not buses.q_mvar.between(buses.min_q_mvar - TOLERANCE, buses.max_q_mvar + TOLERANCE).all():
         yield "a reactive limit"
-    for (row, kind), rating in zip(net._from_ppc_lookups["branch"][["element", "element_type"]].to_numpy(), _case()["branch"][:, 5], strict=True):
+    for (row, kind), rating in zip(
+        net._from_ppc_lookups["branch"][["element", "element_type"]].to_numpy(), _case()["branch"][:, 5], strict=True
+    ):
         flow, sides = net[f"res_{kind}"].loc[int(row)], ("hv", "lv") if kind == "trafo" else ("from", "to")
         if max(math.hypot(flow[f"p_{side}_mw"], flow[f"q_{side}_mvar"]) for side in sides) > rating * (1 + TOLERANCE):
             yield "a branch rating"

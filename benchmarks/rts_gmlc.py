@@ -20,7 +20,16 @@ from benchmarks import rts_check
 
 SCENARIO = Path(__file__).parent / "rts-gmlc" / "scenario.toml"
 FRONT_DAYS = ["2020-08-26", "2020-01-07", "2020-03-29"]  # the year's peak, its windiest day, and spring's lowest load
-PROMISE_DAYS = ["2020-01-20", "2020-03-05", "2020-04-20", "2020-06-05", "2020-07-20", "2020-09-05", "2020-10-20", "2020-12-05"]
+PROMISE_DAYS = [
+    "2020-01-20",
+    "2020-03-05",
+    "2020-04-20",
+    "2020-06-05",
+    "2020-07-20",
+    "2020-09-05",
+    "2020-10-20",
+    "2020-12-05",
+]
 COPPER = {
     **dict.fromkeys(["constraints", "controls", "uncertainty", "reliability"]),
     "system.losses": "none",
@@ -41,7 +50,11 @@ def copper() -> bool:
 
 
 def fronts(days: list[str]) -> bool:
-    print("| Day | Feasible | Cost, M$ | CO2, kt | Span | Lowest bound on R | Hours held | Faults | s |\n" + "|---" * 9 + "|")
+    print(
+        "| Day | Feasible | Cost, M$ | CO2, kt | Span | Lowest bound on R | Hours held | Faults | s |\n"
+        + "|---" * 9
+        + "|"
+    )
     met = True
     for day in days:
         started = time.perf_counter()
@@ -69,20 +82,34 @@ def _replayed(day: str, uncertain: bool) -> tuple[float, ...]:
     overrides = {"horizon.start": day, "objectives.minimize": ["cost"], **({} if uncertain else {"uncertainty": None})}
     result = eedsim.run(eedsim.load_scenario(SCENARIO, overrides), executor="inline")
     replay = eedsim.replay(result, rts_check.DATA / "REAL_TIME_wind.csv")
-    return result.summary["feasible"], replay.held.sum(), result.front.cost[0], replay.cost.sum(), replay.shortfall_mw.sum()
+    return (
+        result.summary["feasible"],
+        replay.held.sum(),
+        result.front.cost[0],
+        replay.cost.sum(),
+        replay.shortfall_mw.sum(),
+    )
 
 
 def promise(days: list[str]) -> bool:
     with ProcessPoolExecutor() as pool:
         plans = [pool.map(_replayed, days, [uncertain] * len(days)) for uncertain in (True, False)]
         ours, plain = (np.array(list(plan)) for plan in plans)
-    print("| Day | Hours held | Planned, k$ | Short, MWh | Ignoring uncertainty: held | Planned, k$ | Short, MWh |\n" + "|---" * 7 + "|")
+    print(
+        "| Day | Hours held | Planned, k$ | Short, MWh | Ignoring uncertainty: held | Planned, k$ | Short, MWh |\n"
+        + "|---" * 7
+        + "|"
+    )
     for day, *pair in [*zip(days, ours, plain, strict=True), ("all", ours.sum(axis=0), plain.sum(axis=0))]:
         hours = 24 * len(days) if day == "all" else 24
-        cells = (f"{held:.0f} ({held / hours:.0%}) | {cost / 1e3:,.0f} | {short:,.0f}" for _, held, cost, _, short in pair)
+        cells = (
+            f"{held:.0f} ({held / hours:.0%}) | {cost / 1e3:,.0f} | {short:,.0f}" for _, held, cost, _, short in pair
+        )
         print(f"| {day} | {' | '.join(cells)} |")
     print(f"\nFeasible: {ours[:, 0].sum():.0f} and {plain[:, 0].sum():.0f} of {len(days)}.")
-    print(f"As it came, they cost {ours[:, 3].sum() / 1e3:,.0f} and {plain[:, 3].sum() / 1e3:,.0f} k$, what was short aside.")
+    print(
+        f"As it came, they cost {ours[:, 3].sum() / 1e3:,.0f} and {plain[:, 3].sum() / 1e3:,.0f} k$, what was short aside."
+    )
     return ours[:, 1].mean() / 24 >= 0.87
 
 
@@ -91,7 +118,13 @@ def main() -> None:
     parser.add_argument("what", choices=["copper", "fronts", "promise"])
     parser.add_argument("days", nargs="*")
     what, days = vars(parser.parse_args()).values()
-    met = copper() if what == "copper" else fronts(days or FRONT_DAYS) if what == "fronts" else promise(days or PROMISE_DAYS)
+    met = (
+        copper()
+        if what == "copper"
+        else fronts(days or FRONT_DAYS)
+        if what == "fronts"
+        else promise(days or PROMISE_DAYS)
+    )
     sys.exit(not met)
 
 

@@ -46,7 +46,9 @@ def section(title, model):
     lines = [f"## {title}", "", model.__doc__, "", "| Key | Default | Meaning |", "|---|---|---|"]
     for key, field in model.model_fields.items():
         if field.description:
-            default = "" if field.is_required() or field.default in (None, {}, [], "") else f"`{json.dumps(field.default)}`"
+            default = (
+                "" if field.is_required() or field.default in (None, {}, [], "") else f"`{json.dumps(field.default)}`"
+            )
             known = [f"`{choice}`" for choice in choices(field.annotation)]
             values = f" Values: {', '.join(known)}." if len(known) > 1 else ""
             lines.append(f"| `{key}` | {default} | {field.description}{values} |")

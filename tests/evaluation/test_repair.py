@@ -15,8 +15,8 @@ from eedsim.grid.formula import FormulaEngine, LossFormula
 from eedsim.grid.watch import Watch
 from eedsim.model.curves import Curves
 from eedsim.model.fleet import Fleet
-from eedsim.model.response import Response
 from eedsim.model.ranges import Ranges
+from eedsim.model.response import Response
 from eedsim.scenario.shipped import FOLDER
 
 

@@ -12,7 +12,9 @@ COAL = {"p_min_mw": 40, "p_max_mw": 100, **STEPS, "fuel_price": 2, "vom": 3, "co
 
 
 def load(units, demand_mw=80, **system):
-    return eedsim.load_scenario({"system": {"units": units, "demand_mw": demand_mw, **system}, "search": {"method": "local"}})
+    return eedsim.load_scenario(
+        {"system": {"units": units, "demand_mw": demand_mw, **system}, "search": {"method": "local"}}
+    )
 
 
 @pytest.mark.parametrize("p_min_mw", [40, 10])
@@ -40,7 +42,9 @@ def test_steps_that_make_no_curve_are_refused(cells, words):
 
 
 def test_a_pollutant_of_the_users_own_is_minimised_and_reported(tmp_path):
-    units = table(A=unit(0, 100, 10, emission_linear=1, dust_linear=1), B=unit(0, 100, 20, emission_linear=2, dust_linear=0.1))
+    units = table(
+        A=unit(0, 100, 10, emission_linear=1, dust_linear=1), B=unit(0, 100, 20, emission_linear=2, dust_linear=0.1)
+    )
     with pytest.raises(eedsim.InputError, match=r'pollutants = \["dust"\]'):
         load(units)
     keys = {"objectives.minimize": ["cost", "dust"], "search.points": 3}
@@ -53,8 +57,13 @@ def test_a_pollutant_of_the_users_own_is_minimised_and_reported(tmp_path):
 
 @pytest.mark.parametrize("method", ["local", "nsga2"])
 def test_a_cap_binds_in_a_study_of_one_hour(method):
-    units = table(A=unit(0, 100, 10, nox_linear=1, nox_quadratic=0.01), B=unit(0, 100, 20, nox_linear=0, nox_quadratic=0))
-    document = {"system": {"units": units, "demand_mw": 80}, "objectives": {"minimize": ["cost"], "at_most": {"nox": 75}}}
+    units = table(
+        A=unit(0, 100, 10, nox_linear=1, nox_quadratic=0.01), B=unit(0, 100, 20, nox_linear=0, nox_quadratic=0)
+    )
+    document = {
+        "system": {"units": units, "demand_mw": 80},
+        "objectives": {"minimize": ["cost"], "at_most": {"nox": 75}},
+    }
     result = eedsim.run({**document, "search": {"method": method}})
     assert result.compromise[["p_A_mw", "nox"]].tolist() == pytest.approx([50, 75], abs=1e-3)
     assert result.limits.set_index("limit")["shadow_price"]["planned nox"] == pytest.approx(5, rel=1e-3)

@@ -15,7 +15,11 @@ UNITS = table(Base=unit(20, 100, 10, 50), Spare=unit(10, 120, 40, 300), W1=plant
 
 def windy(past=None, wind=(80, 10), demands=(180, 100), **overrides):
     available = series(W1=list(wind), W2=[mw / 2 for mw in wind])
-    keys = {"series__available": available, "uncertainty__history": past or history(), "reliability__balancing": "reserves"}
+    keys = {
+        "series__available": available,
+        "uncertainty__history": past or history(),
+        "reliability__balancing": "reserves",
+    }
     return day(UNITS, list(demands), **{**keys, "objectives__sigmas": 0, **overrides})
 
 
@@ -33,7 +37,9 @@ def test_errors_come_jointly_from_hours_with_a_like_forecast_with_their_bias_and
 
 
 def test_no_day_both_steers_and_validates():
-    steering, validating = (set(there_mw(windy(), 0, purpose)[0]) - {10.0} for purpose in (Purpose.REFINE, Purpose.VALIDATE))
+    steering, validating = (
+        set(there_mw(windy(), 0, purpose)[0]) - {10.0} for purpose in (Purpose.REFINE, Purpose.VALIDATE)
+    )
     assert len(steering) > 50 and len(validating) > 50 and not steering & validating
 
 

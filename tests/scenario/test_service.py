@@ -27,7 +27,9 @@ def test_a_table_claims_a_generator_that_the_file_has_switched_off(tmp_path):
     (tmp_path / "off.m").write_text(off)
     result = cheapest(tmp_path / "off.m", units)
     assert count == 1 and "G6: switched off" in " ".join(result.summary["notes"])
-    assert result.front["cost"].item() == pytest.approx(cheapest(FOLDER / "ieee30/network.m", units).front["cost"].item())
+    assert result.front["cost"].item() == pytest.approx(
+        cheapest(FOLDER / "ieee30/network.m", units).front["cost"].item()
+    )
 
 
 def test_in_a_pandapower_net_too_and_by_its_name():

@@ -77,11 +77,19 @@ def test_a_picked_schedule_evaluates_to_the_same_figures_and_shows_its_carbon_bi
     assert again.summary["notes"] == []
 
 
-def test_replay_uses_what_came_and_is_kept(valley):
-    shown = json.loads(command("replay", valley.location, "--row", 0, "--json").stdout)
+def test_replay_uses_what_came_and_is_kept(valley, tmp_path):
     came = pd.read_csv(FOLDER / "valley/wind-actual.csv").query("Month == 10 and Day == 14")["Wind"].to_numpy()[15:21]
+    series("2025-10-14T15:00", Wind=came).to_csv(tmp_path / "same.csv", index=False)
+    pd.testing.assert_frame_equal(eedsim.replay(valley), eedsim.replay(valley, tmp_path / "same.csv"))
+    came = wide(valley)["Wind"].to_numpy() - [10, -10, 0, 15, -5, 5]
+    series("2025-10-14T15:00", Wind=came).to_csv(tmp_path / "less.csv", index=False)
+    shown = json.loads(
+        command("replay", valley.location, "--row", 0, "--actual", tmp_path / "less.csv", "--json").stdout
+    )
     lost_mw = (wide(valley)["Wind"] - came).clip(lower=0)
-    assert [hour["imbalance_mw"] for hour in shown["table"]] == pytest.approx(lost_mw.tolist(), abs=1.0) and lost_mw.any()
+    assert [hour["imbalance_mw"] for hour in shown["table"]] == pytest.approx(
+        lost_mw.tolist(), abs=1.0
+    ) and lost_mw.any()
     assert eedsim.open_result(valley.location).replay["held"].sum() == sum(row["held"] for row in shown["rows"])
 
 
@@ -93,7 +101,11 @@ def test_an_hour_is_exported(valley, tmp_path):
 
 def test_check_says_what_was_understood():
     understood = json.loads(command("check", "valley-day", "--json").stdout)["horizon"]
-    assert (understood["available"], understood["history"], max(understood["demand_mw"])) == (["Wind", "Sun"], ["Wind"], 593)
+    assert (understood["available"], understood["history"], max(understood["demand_mw"])) == (
+        ["Wind", "Sun"],
+        ["Wind"],
+        593,
+    )
 
 
 def test_evaluate_names_each_broken_link_between_hours():
@@ -105,7 +117,11 @@ def test_evaluate_names_each_broken_link_between_hours():
     plan = series(A=[70, 100, 35], B=[20, 0, 60], S=[10, 0, 5]).melt("time", var_name="unit", value_name="p_mw")
     result = eedsim.evaluate(day(units, [100] * 3), plan)
     broken = result.limits[result.limits["broken_nominally"]]
-    assert dict(zip(broken["limit"], broken["nominal"], strict=True)) == {"B ramp up": 60, "S stored energy": -5, "B time off": 1}
+    assert dict(zip(broken["limit"], broken["nominal"], strict=True)) == {
+        "B ramp up": 60,
+        "S stored energy": -5,
+        "B time off": 1,
+    }
     assert result.hours["feasible"].tolist() == [True, True, False]
 
 

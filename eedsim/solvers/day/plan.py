@@ -216,7 +216,9 @@ class Plan:
         value = float(
             self._scalarisation.of(np.array([day.totals(name, schedule).sum() for name in day.whole.objectives]))
         )
-        per_dollar = np.where(self._penalties.sum(axis=1) > GIVES_WAY, np.nan, self._per_dollar)  # or they are penalties
+        per_dollar = np.where(
+            self._penalties.sum(axis=1) > GIVES_WAY, np.nan, self._per_dollar
+        )  # or they are penalties
         pairs = zip(self._limit_prices, per_dollar, strict=True)
         shadow_prices = tuple(
             {name: own * SCALE_MW * per_dollar for name, own in prices.items()} for prices, per_dollar in pairs

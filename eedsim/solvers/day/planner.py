@@ -98,4 +98,10 @@ class Planner:
         if (gap := self.settings.horizon.gap if self.settings.horizon else None) is not None:
             return Terms(sample, required, gap, prove=True, thorough=small)
         # Reserve makes the bound so weak that, on a large system, closing the gap would take most of the time.
-        return Terms(sample, required, _SMALL_GAP if small and not required else _GAP, prove=small or not required, thorough=small)
+        return Terms(
+            sample,
+            required,
+            _SMALL_GAP if small and not required else _GAP,
+            prove=small or not required,
+            thorough=small,
+        )

@@ -37,7 +37,9 @@ def segments_of(day: Day, names: Sequence[str]) -> Segments:
         (unit, *piece)
         for unit in range(len(day.fleet))
         for low, high in _intervals(day, unit)
-        for piece in _convex_runs([own.of_unit(unit) for own in curves], low, high, count if curved[unit] else 1, chords)
+        for piece in _convex_runs(
+            [own.of_unit(unit) for own in curves], low, high, count if curved[unit] else 1, chords
+        )
     ]
     return Segments(
         unit=np.array([unit for unit, _, _ in pieces]),
@@ -56,7 +58,9 @@ def _intervals(day: Day, unit: int) -> list[tuple[float, float]]:
     return day.fleet.ranges.intervals(unit)
 
 
-def _convex_runs(curves: list[Curves], low: float, high: float, count: int, chords: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _convex_runs(
+    curves: list[Curves], low: float, high: float, count: int, chords: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Their points in MW, and the curves' values there. An arc between valve points gets `chords`.
 
     Each of those takes a binary. One alone is exact at the valve points, where all units but one come to lie.

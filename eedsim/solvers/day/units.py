@@ -9,6 +9,7 @@ from eedsim.formulation.day import Day
 from eedsim.solvers.day.milp import Milp
 from eedsim.solvers.day.segments import Segments, segments_of
 
+_OF_AN_ARC = 0.25  # between valve points, that a unit may move: given more, it may slide to the arc's other end
 _IDLE_MW = 1e-6
 
 
@@ -30,11 +31,12 @@ class Units:
         unit = self.segments.unit[piece]
         bounds[hour, :, unit] = self.segments.ends_mw.T[piece].clip(*day.limits_mw[hour, :, unit].T[..., None])
         for t, u in zip(hour, unit, strict=True) if len(cost.valve) else ():
-            if cost.valve[:, u].all():  # the whole arc between two valve points
+            if cost.valve[:, u].all():
                 low, high = (end[u] for end in day.fleet.ranges.around(p_mw[t]))
                 ends = np.concatenate([[low], cost.kinks(u, low, high), [high]])
                 arc = np.searchsorted(ends, bounds[t, :, u].mean()).clip(1, len(ends) - 1)
-                bounds[t, :, u] = ends[arc - 1 : arc + 1].clip(*day.limits_mw[t, :, u])
+                near = p_mw[t, u] + _OF_AN_ARC * (ends[arc] - ends[arc - 1]) * np.array([-1, 1])
+                bounds[t, :, u] = near.clip(*ends[arc - 1 : arc + 1]).clip(*day.limits_mw[t, :, u])
         for store in (store for store in day.fleet.stores if day.operation.efficiency[store] < 1):
             charging = _charging(p_mw[:, store])
             bounds[charging, 1, store], bounds[~charging, 0, store] = 0.0, 0.0

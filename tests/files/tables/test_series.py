@@ -63,7 +63,9 @@ def test_a_flaw_is_named_with_its_row_and_spoils_only_its_hour(read, rows, words
 
 def test_a_25th_period_is_not_taken_for_the_next_days_first(read):
     days = {24: 24, 25: 25, 26: 24}
-    found = read("Year,Month,Day,Period,A\n" + "".join(f"2026,10,{d},{k + 1},{d}\n" for d in days for k in range(days[d])))
+    found = read(
+        "Year,Month,Day,Period,A\n" + "".join(f"2026,10,{d},{k + 1},{d}\n" for d in days for k in range(days[d]))
+    )
     assert at(found, "2026-10-26 00:00") == [26] and "row 50" in found.irregularities[0]
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from days import plant, run, series, table, unit, wide
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 import eedsim
 
@@ -38,8 +38,13 @@ def dispatched(thermal, store, on, demands_mw):
 
     def room(x):
         rise, stored = np.diff(x[:-2]), store["initial_mwh"] + np.cumsum(store["efficiency"] * x[-2] - x[-1])
-        ramps = np.where(change > 0, np.maximum(up, low), up) - rise, np.where(change < 0, np.maximum(down, low), down) + rise
-        return np.concatenate([*map(np.ravel, ramps), stored, store["energy_mwh"] - stored, stored[-1:] - store["initial_mwh"]])
+        ramps = (
+            np.where(change > 0, np.maximum(up, low), up) - rise,
+            np.where(change < 0, np.maximum(down, low), down) + rise,
+        )
+        return np.concatenate(
+            [*map(np.ravel, ramps), stored, store["energy_mwh"] - stored, stored[-1:] - store["initial_mwh"]]
+        )
 
     def shaped(function):
         return lambda x: function(x.reshape(-1, hours))
@@ -50,15 +55,16 @@ def dispatched(thermal, store, on, demands_mw):
         return {"type": kind, "fun": lambda x: at_zero + slopes @ x, "jac": lambda x: slopes}
 
     bounds = [*zip((low * on).ravel(), (high * on).ravel(), strict=True), *[(0, store["p_max_mw"])] * 2 * hours]
+    rows = linear_rows("eq", lambda x: x[:-2].sum(axis=0) - x[-2] + x[-1] - demands_mw), linear_rows("ineq", room)
+    (balance, needed), (slopes, spare) = ((row["jac"](0), row["fun"](np.zeros(5 * hours))) for row in rows)
+    if not (start := linprog(np.zeros(5 * hours), -slopes, spare, balance, -needed, bounds)).success:
+        return np.inf
     found = minimize(
         shaped(lambda x: (linear * x[:-2] + square * x[:-2] ** 2).sum() / 100),
-        np.mean(bounds, axis=1),
+        start.x,
         jac=shaped(lambda x: np.append(linear + 2 * square * x[:-2], np.zeros(2 * hours)) / 100),
         bounds=bounds,
-        constraints=[
-            linear_rows("eq", lambda x: x[:-2].sum(axis=0) - x[-2] + x[-1] - demands_mw),
-            linear_rows("ineq", room),
-        ],
+        constraints=rows,
         options={"ftol": 1e-10, "maxiter": 100},
     )
     return 100 * found.fun + fixed if found.success else np.inf
@@ -145,13 +151,17 @@ def test_wind_is_curtailed_and_a_fixed_series_is_taken():
     units = table(Base=unit(40, 200, 10), Wind=plant(100), River=plant(50))
     given = {"series__available": series(Wind=[90, 20]), "series__fixed": series(River=[30, 30])}
     result = run(units, [100, 100], "all-on", **given)
-    assert wide(result)[["Base", "Wind", "River"]].to_numpy() == pytest.approx(np.array([[40, 30, 30], [50, 20, 30]]), abs=1e-4)
+    assert wide(result)[["Base", "Wind", "River"]].to_numpy() == pytest.approx(
+        np.array([[40, 30, 30], [50, 20, 30]]), abs=1e-4
+    )
     assert result.hours["curtailment_mw"].tolist() == pytest.approx([60, 0], abs=1e-4)
     assert result.hours["price"].tolist() == pytest.approx([0, 10], abs=1e-3)
 
 
 def test_a_cap_on_a_second_pollutant_holds_for_the_whole_day():
-    units = table(Coal=unit(0, 100, 10, nox_linear=2.0, co2_linear=1.0), Gas=unit(0, 100, 30, nox_linear=0.5, co2_linear=0.4))
+    units = table(
+        Coal=unit(0, 100, 10, nox_linear=2.0, co2_linear=1.0), Gas=unit(0, 100, 30, nox_linear=0.5, co2_linear=0.4)
+    )
     result = run(units, [100, 100], objectives={"minimize": ["cost"], "at_most": {"nox": 250}})
     assert result.front[["nox", "cost"]].to_numpy() == pytest.approx(np.array([[250, 4000]]), rel=1e-5)
 
