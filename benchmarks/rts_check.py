@@ -88,8 +88,11 @@ def _case() -> dict:
 
 @cache
 def _network() -> pp.pandapowerNet:
+    """All at one base voltage: pandapower would put a tap on the high side, and MATPOWER has it at the from end."""
+    buses = _case()["bus"].copy()
+    buses[:, 9] = 230.0
     with warnings.catch_warnings(action="ignore"):
-        return from_ppc({**_case(), "gencost": np.empty((0, 4))}, f_hz=60)
+        return from_ppc({**_case(), "bus": buses, "gencost": np.empty((0, 4))}, f_hz=60)
 
 
 def solved(hour: pd.DataFrame, slack: str, **options: object) -> pp.pandapowerNet:
