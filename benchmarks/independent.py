@@ -81,15 +81,26 @@ class MonteCarlo:
         cost = sum(np.polyval(coefficients, own) for coefficients, own in zip(self.costs, p_mw, strict=True))
         return Count(float(self._holds_all(voltage, p_mw, demands).mean()), float(np.nanmean(cost)))
 
-    def _holds_all(self, voltage: np.ndarray, p_mw: np.ndarray, demands: np.ndarray) -> np.ndarray:
+    def worst_loading(self) -> float:
+        """As planned, and as a share of the rating."""
+        demand = (self.buses[:, bus.PD] + 1j * self.buses[:, bus.QD])[:, None]
+        flows, ratings = self._flows(self._solved(self.start[:, None], demand, self.holds, 0.0)[0])
+        return float((flows[:, 0] / ratings).max())
+
+    def _flows(self, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ends = self.branches[:, :2].astype(int).T
         flows = [abs(voltage[at] * (y @ voltage).conj()) for at, y in zip(ends, (self.y_from, self.y_to), strict=True)]
-        ratings = np.where(self.branches[:, brch.RATE_A] > 0, self.branches[:, brch.RATE_A], np.inf)
+        return self.base * np.maximum(*flows), np.where(
+            self.branches[:, brch.RATE_A] > 0, self.branches[:, brch.RATE_A], np.inf
+        )
+
+    def _holds_all(self, voltage: np.ndarray, p_mw: np.ndarray, demands: np.ndarray) -> np.ndarray:
+        flows, ratings = self._flows(voltage)
         checks = [
             (p_mw, self.gens[:, gen.PMIN], self.gens[:, gen.PMAX]),
             (abs(voltage), self.buses[:, bus.VMIN], self.buses[:, bus.VMAX]),
             (self._reactive(voltage, demands)[self.holds], *self.q_limits[:, self.holds]),
-            (self.base * np.maximum(*flows), 0 * ends[0], ratings),
+            (flows, np.zeros(len(ratings)), ratings),
         ]
         within = [(low[:, None] - TOLERANCE <= x) & (x <= high[:, None] + TOLERANCE) for x, low, high in checks]
         return np.vstack(within).all(axis=0)

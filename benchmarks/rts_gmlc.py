@@ -68,8 +68,8 @@ def fronts(days: list[str]) -> bool:
         cost, co2, replay = front.cost_mean / 1e6, front.emission_mean / 1e3, eedsim.replay(result)
         span = 1 - co2.min() / co2.max()
         print(
-            f"| {day} | {len(front)} of {len(result.front)} | {cost.min():.3f} to {cost.max():.3f} | {co2.max():.1f} to "
-            f"{co2.min():.1f} | {span:.0%} | {front.reliability_lower.min():.3f} | {replay.held.mean():.0%} | "
+            f"| {day} | {len(front)} of {len(result.front)} | {cost.min():.3f} to {cost.max():.3f} | "
+            f"{co2.max():.1f} to {co2.min():.1f} | {span:.0%} | {front.reliability_lower.min():.3f} | {replay.held.mean():.0%} | "
             f"{'; '.join(faults[:3]) or 'none'} | {seconds:.0f} |",
             flush=True,
         )
@@ -108,7 +108,7 @@ def promise(days: list[str]) -> bool:
         print(f"| {day} | {' | '.join(cells)} |")
     print(f"\nFeasible: {ours[:, 0].sum():.0f} and {plain[:, 0].sum():.0f} of {len(days)}.")
     print(
-        f"As it came, they cost {ours[:, 3].sum() / 1e3:,.0f} and {plain[:, 3].sum() / 1e3:,.0f} k$, what was short aside."
+        f"As it came, they cost {ours[:, 3].sum() / 1e3:,.0f} and {plain[:, 3].sum() / 1e3:,.0f} k$, shortfalls aside."
     )
     return ours[:, 1].mean() / 24 >= 0.87
 

@@ -46,7 +46,7 @@ def wide(result, column="p_mw", row=0):
 
 
 def history(days=300, seed=0, start="2025-01-01"):
-    """Of two wind farms that fail together, and only when much was forecast. Each day has one forecast and one error."""
+    """Two wind farms that fail together, and only when much was forecast. Each day has one forecast and error."""
     rng = np.random.default_rng(seed)
     said = np.repeat(rng.choice([10.0, 80.0], days), 24)
     lost = np.repeat(rng.exponential(12, days).clip(max=70), 24) * (said > 50)

@@ -29,6 +29,8 @@ def show_result(summary: Summary, location: str | None, given: list[Row] | None 
         say(infeasibility["message"])
     else:
         say(f"{summary['name']}: {summary['feasible']} of {summary['dispatches']} {many} feasible", style="bold")
+    if outages := summary.get("outages"):
+        say(outages["message"], style="bold yellow" if outages["unsecurable"] else "")
     if horizon := summary.get("horizon"):
         hours = f"Totals of the {horizon['hours']} hours" if horizon["hours"] > 1 else "The hour"
         say(f"{hours} from {horizon['start'][:16].replace('T', ' ')}")
@@ -39,7 +41,8 @@ def show_result(summary: Summary, location: str | None, given: list[Row] | None 
     for line in _footnotes(summary):
         say(line)
     if location:
-        say(f"Files: {location} (report.html, front.csv{', hours.csv, schedule.csv' * is_day(summary)})")
+        further = ", hours.csv, schedule.csv" * is_day(summary) + ", outages.csv" * ("outages" in summary)
+        say(f"Files: {location} (report.html, front.csv{further})")
 
 
 def show_dispatches(summary: Summary, dispatches: Mapping[str, Row]) -> None:

@@ -138,6 +138,8 @@ def _facts(understood: dict[str, Any]) -> Iterator[str]:
     yield f"Minimises: {', '.join(understood['objectives'])}"
     yield f"Decides: {', '.join(['outputs', *understood['controls']])}"
     yield f"Uncertain: {', '.join(understood['uncertain']) or 'nothing'}"
+    if "outages" in understood:
+        yield f"Outages listed: {len(understood['outages']):,}"
     if base := understood["base_case"]:
         violated = base["violated"]
         yield f"Base case: {base['dispatch']}, with losses of {base['loss_mw']:,.3f} MW"

@@ -10,7 +10,8 @@ from eedsim.formulation.problem import Problem
 from eedsim.formulation.quantities import SHORTFALL
 from eedsim.grid.flows import Flows
 from eedsim.model.curves import Curves
-from eedsim.model.sampling import PAGE, SampleSet, draw_page
+from eedsim.model.sampling import IMPORTANCE, PAGE, SampleSet, draw_page, outage_stream
+from eedsim.model.trips import Trips
 
 _CACHE_BYTES = 128 << 20
 _SLAB_VALUES = 200_000  # dispatches are solved in slabs that NumPy can work on within the cache
@@ -20,6 +21,8 @@ _SLAB_VALUES = 200_000  # dispatches are solved in slabs that NumPy can work on 
 class Instances:
     disturbances: np.ndarray  # (units + demands, instances), as the engines take them
     curves: Mapping[str, Curves]
+    trips: Trips | None = None
+    weights: np.ndarray | None = None  # (instances,), where they differ
 
 
 class Evaluator:
@@ -36,7 +39,7 @@ class Evaluator:
         """The nominal case and the instances, for one slab of the dispatches after another."""
         slab = max(4, _SLAB_VALUES // (len(self.problem.constraints) * max(instances.disturbances.shape[1], 1)))
         for start in range(0, len(dispatches), slab):
-            yield self.problem.solve(dispatches[start : start + slab], instances.disturbances)
+            yield self.problem.solve(dispatches[start : start + slab], instances.disturbances, instances.trips)
 
     def quantities(self, flows: Flows, instances: Instances) -> np.ndarray:
         """(dispatches, `problem.quantities`, instances)."""
@@ -46,7 +49,7 @@ class Evaluator:
             p_mw = p_mw.copy()  # without the engine's padding, NumPy runs through all units in one loop
         measured = {"loss": flows.loss_mw, "security": flows.security}
         if SHORTFALL in self.problem.quantities:
-            measured[SHORTFALL] = fleet.shortfall_mw(flows.p_mw)
+            measured[SHORTFALL] = fleet.shortfall_mw(flows.p_mw, flows.trips)
         measured |= {name: curves.total(p_mw) for name, curves in instances.curves.items()}
         return np.stack([measured[name] for name in self.problem.quantities], axis=1)
 
@@ -62,7 +65,11 @@ class Evaluator:
             disturbances *= forecast.disturbances(forecast.drawn_mw(sample, page))
             plants = np.flatnonzero(fleet.response.supply)
             disturbances[plants] = disturbances[plants].clip(0, forecast.capacity_mw[forecast.column_of[plants], None])
+        curves = {name: own.drawn(drawn[name]) if name in drawn else own for name, own in fleet.curves.items()}
+        if problem.failures is None:
+            return Instances(disturbances, curves)
+        stream, importance = outage_stream(sample, page), sample.sampler == IMPORTANCE
+        trips, weights = problem.failures.drawn(stream, count, problem.succession, importance)
         return Instances(
-            disturbances=disturbances,
-            curves={name: own.drawn(drawn[name]) if name in drawn else own for name, own in fleet.curves.items()},
+            disturbances, {name: own.running(~trips.units) for name, own in curves.items()}, trips, weights
         )

@@ -42,7 +42,7 @@ class Estimate:
     def __init__(self, evaluator: Evaluator, dispatch: np.ndarray, sample: SampleSet) -> None:
         self._evaluator, self._problem, self._size = evaluator, evaluator.problem, sample.size
         self._pages = [evaluator.page(sample, page) for page in sample.pages] or [evaluator.nominal]
-        solved = [self._problem.solve(dispatch[None], page.disturbances) for page in self._pages]
+        solved = [self._problem.solve(dispatch[None], page.disturbances, page.trips) for page in self._pages]
         self.nominal = solved[0][0]
         self._flows = [flows for _, flows in solved] if sample.size else [self.nominal]
         self._converged = np.concatenate([flows.converged[0] for flows in self._flows])
@@ -78,8 +78,19 @@ class Estimate:
         return self._joined([flows.p_mw[0] for flows in self._flows])
 
     @cached_property
+    def out(self) -> np.ndarray | None:
+        """(units, instances): True where it has tripped. None unless outages are drawn."""
+        pages = [page.trips.units for page in self._pages if page.trips]
+        return self._joined(pages) if pages else None
+
+    @cached_property
     def draws(self) -> np.ndarray:
-        """g − 1, (units, instances). For a plant whose plan is a cap, g is 1 if the cap holds it back, and else 0."""
+        """g − 1, (units, instances), where g is 0 for a unit that has tripped."""
+        return self.running_draws if self.out is None else np.where(self.out, -1.0, self.running_draws)
+
+    @cached_property
+    def running_draws(self) -> np.ndarray:
+        """As if none had. For a plant whose plan is a cap, g is 1 if the cap holds it back, and else 0."""
         if not self._size:
             return np.zeros_like(self.outputs_mw)
         drawn = self._joined([page.disturbances[: len(self.p_mw)] for page in self._pages])
@@ -96,7 +107,10 @@ class Estimate:
         """Of each guarded row from its nominal value, (guarded rows, instances). Single precision halves the memory."""
         table = self._problem.constraints
         planned = self.values[table.guarded, None]
-        return self._joined([(table.guarded_values(flows)[0] - planned).astype(np.float32) for flows in self._flows])
+        found = self._joined([(table.guarded_values(flows)[0] - planned).astype(np.float32) for flows in self._flows])
+        if self.out is not None and table.fleet.rule != "slack":
+            found[: len(table.guarded_units)] *= ~self.out[table.guarded_units]
+        return found
 
     @cached_property
     def ptdf(self) -> np.ndarray:

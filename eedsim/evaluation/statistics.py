@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, gammaincinv
 
 from eedsim.formulation.problem import Problem
 from eedsim.formulation.quantities import UNRELIABILITY
+from eedsim.model.failures import MOST_WEIGHT
 
 UNSOLVED = 1e6  # the violation of a dispatch whose nominal load flow fails: worse than any other
 
@@ -26,6 +27,10 @@ class Statistics:
     successes: np.ndarray
     failures: np.ndarray  # (…, 2, guarded rows): instances below, and above
     load_flows: int
+    insecurity: np.ndarray  # the violations after the outages that must be survived
+    squared_weights: np.ndarray | None = (
+        None  # of the instances that failed, if `successes` and `failures` are weighted
+    )
 
     def __getitem__(self, rows: np.ndarray) -> "Statistics":
         return replace(self, **{name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
@@ -36,8 +41,8 @@ class Statistics:
 
     @property
     def within_limits(self) -> np.ndarray:
-        """Whether the nominal case keeps every limit."""
-        return self.converged & ~self.excess.any(axis=1)
+        """Whether the nominal case keeps every limit, after its outages too."""
+        return self.converged & ~self.excess.any(axis=1) & (self.insecurity == 0)
 
     @property
     def reliability(self) -> np.ndarray:
@@ -49,7 +54,12 @@ class Statistics:
         if not self.instances:
             return self.reliability
         trials = trials or self.instances
-        return lower_bound(self.successes * (trials / self.instances), trials, confidence)
+        counted = lower_bound(self.successes * (trials / self.instances), trials, confidence)
+        if self.squared_weights is None:
+            return counted
+        failed = most_failed(self.instances - self.successes, self.squared_weights, confidence)
+        weighted = (1 - failed / self.instances).clip(0)
+        return np.minimum(weighted, counted) if trials < self.instances // MOST_WEIGHT else weighted
 
     def objective(self, problem: Problem, name: str) -> np.ndarray:
         if name == UNRELIABILITY:
@@ -68,9 +78,15 @@ class Statistics:
             # Where no instance succeeds, fewer broken limits still show the way.
             broken = self.failures.mean(axis=(1, 2)) / self.instances * (self.successes == 0)
             violation = violation + np.maximum(problem.target - self.reliability, 0) + broken
-        return np.where(self.converged, violation, UNSOLVED)
+        return np.where(self.converged, violation + self.insecurity, UNSOLVED)
 
 
 def lower_bound(successes: np.ndarray, trials: int, confidence: float) -> np.ndarray:
     """The one-sided Clopper–Pearson bound on a probability. A trial may succeed in part, which scatters less."""
     return np.where(successes > 0, betaincinv(np.maximum(successes, 1e-3), trials - successes + 1, 1 - confidence), 0.0)
+
+
+def most_failed(weights: np.ndarray, squares: np.ndarray, confidence: float) -> np.ndarray:
+    """Fay and Feuer's gamma bound on a weighted count. It allows for one more failure, of the most weight."""
+    mean, variance = weights + MOST_WEIGHT, squares + MOST_WEIGHT**2
+    return gammaincinv(mean**2 / variance, confidence) * variance / mean

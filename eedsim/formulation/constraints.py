@@ -9,10 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from eedsim.formulation.emergency import Emergency
 from eedsim.grid.flows import Flows
 from eedsim.grid.limit import Limit
 from eedsim.grid.watch import Watch
 from eedsim.model.fleet import Fleet
+from eedsim.model.trips import Trips
 
 TOLERANCE = 1e-6  # in the quantity's own unit: a load flow is no more exact
 
@@ -36,10 +38,16 @@ class ConstraintTable:
     fleet: Fleet
     band: float | None  # the slack's band, which then takes the place of the units' limits in an instance
     capped: tuple[str, ...]  # the curves whose totals are, as planned
+    emergency: Emergency | None = None  # in a study with outages
 
     @classmethod
     def of(
-        cls, fleet: Fleet, watch: Watch, band: float | None = None, caps: Mapping[str, Limit] | None = None
+        cls,
+        fleet: Fleet,
+        watch: Watch,
+        band: float | None = None,
+        caps: Mapping[str, Limit] | None = None,
+        emergency: Emergency | None = None,
     ) -> "ConstraintTable":
         outputs = [
             Limit(f"{name} output", "units", "MW", low, high)
@@ -49,7 +57,7 @@ class ConstraintTable:
         reserve = [Limit("the balancing units' output", "reserve", "MW", *stops)] * (fleet.rule == "reserves")
         rows = [*outputs, *watch.limits, *reserve, *(caps or {}).values()]
         names, kinds, symbols, low, high = map(np.array, zip(*rows, strict=True))
-        return cls(names, kinds, symbols, low, high, fleet, band, tuple(caps or ()))
+        return cls(names, kinds, symbols, low, high, fleet, band, tuple(caps or ()), emergency)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -89,7 +97,9 @@ class ConstraintTable:
         return np.where((abs(excess) > TOLERANCE) & nominal.converged, excess, 0.0)
 
     def guarded_values(self, flows: Flows) -> np.ndarray:
-        """(dispatches, guarded rows, instances)."""
+        """(dispatches, guarded rows, instances). Where outages have moved a limit, the value moves with it."""
+        if flows.trips:
+            return self._as_if_intact(flows, flows.trips)
         units = self.guarded_units
         outputs = flows.p_mw if len(units) == len(self.fleet) else flows.p_mw[:, units]
         if len(units) == len(self.guarded):
@@ -111,6 +121,45 @@ class ConstraintTable:
         broken = np.concatenate([values < low - TOLERANCE, values > high + TOLERANCE], axis=1)
         broken &= flows.converged[:, None]
         return broken
+
+    def instance_values(self, flows: Flows) -> np.ndarray:
+        """(dispatches, rows but the caps, instances)."""
+        return np.concatenate([flows.p_mw, flows.watched, *self._reserve(flows)], axis=1)
+
+    def limits_after(self, trips: Trips) -> np.ndarray:
+        """(low or high, rows but the caps, instances). Angles, and units that do not balance, have none."""
+        assert self.emergency
+        fleet, out, rows = self.fleet, trips.units, slice(len(self) - len(self.capped))
+        kinds, normal, none = (
+            self.kinds[rows],
+            np.array([self.low, self.high])[:, rows],
+            np.array([[-np.inf], [np.inf]]),
+        )
+        unchecked = np.isin(kinds, ["angles", *["units", "reserve"] * (not self.emergency.checks_units)])
+        raised = np.where(unchecked, none, normal)
+        raised[1, kinds == "branches"] = self.emergency.loading_percent
+        limits = np.where(trips.any, raised[..., None], normal[..., None])
+        own_mw = normal[:, : len(fleet), None] * out
+        limits[:, kinds == "reserve"] -= own_mw[:, fleet.participation > 0].sum(axis=1, keepdims=True)
+        if self.emergency.lost_mvar.size:
+            limits[:, kinds == "reactive"] -= self.emergency.lost_mvar @ out
+        balances = np.isin(np.arange(len(fleet)), self.guarded_units)[:, None] & ~out
+        balances[trips.heir, np.arange(len(trips))] = fleet.rule != "reserves"
+        limits[:, : len(fleet)] = np.where(balances, limits[:, : len(fleet)] - own_mw, none[..., None])
+        return limits
+
+    def _as_if_intact(self, flows: Flows, trips: Trips) -> np.ndarray:
+        """As far from the nearer usual limit as each is from the one in force. The slack stands for its heir."""
+        values, (low, high) = self.instance_values(flows), self.limits_after(trips)
+        above, below = values - low, high - values
+        if self.fleet.rule == "slack":
+            for room in (above, below):
+                room[:, self.fleet.slack] = room[:, trips.heir, np.arange(len(trips))]
+        values, above, below = (part[:, self.guarded] for part in (values, above, below))
+        low, high = self.low[self.guarded, None], self.high[self.guarded, None]
+        with np.errstate(invalid="ignore"):
+            moved = np.where(below < above, high - below, low + above)
+        return np.where(np.isfinite(moved), moved, values.clip(low, high))
 
     def _reserve(self, flows: Flows) -> list[np.ndarray]:
         if self.fleet.rule != "reserves":

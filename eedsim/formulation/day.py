@@ -44,6 +44,7 @@ class Day:
     may_run: np.ndarray
     caps: Mapping[str, float]  # on the totals of some curves, as planned
     grid: Grid | None  # None without a load flow
+    checked: Grid | None = None  # the same, with the limits that are checked after a listed outage
 
     def __len__(self) -> int:
         return len(self.forecasts)
@@ -72,25 +73,43 @@ class Day:
         return self.scaling @ self.demands_mw[:loads] + self.demands_mw[loads:].sum() + self.fixed_mw
 
     def hour(self, hour: int, online: np.ndarray) -> Problem:
-        fleet, grid = self.hour_fleet(hour, online), self.hour_grid(hour, online)
+        problem, security = self._hour(hour, online, self.hour_grid(hour, online), self.whole), self.whole.security
+        if security is None:
+            return problem
+        after = self._hour(hour, online, self.hour_grid(hour, online, checked=True), self.whole.after)
+        applies = ~security.trips.units[~online].any(axis=0)
+        own = replace(
+            security,
+            trips=replace(security.trips, succession=problem.succession),
+            applies=applies,
+            secured=security.secured & applies,
+            constraints=after.constraints,
+            engine=after.engine,
+            network=after.network,
+        )
+        return replace(problem, security=own)
+
+    def hour_grid(self, hour: int, online: np.ndarray, checked: bool = False) -> HourGrid | None:
+        grid = self.checked if checked else self.grid
+        return HourGrid(grid, self.hour_fleet(hour, online), online, self.scaling[hour]) if grid else None
+
+    def _hour(self, hour: int, online: np.ndarray, grid: HourGrid | None, whole: Problem) -> Problem:
+        fleet, network = self.hour_fleet(hour, online), (grid.topology, grid.gauges) if grid else None
         if grid is None:
-            assert isinstance(self.whole.engine, FormulaEngine)
-            formula = replace(
-                self.whole.engine, demands_mw=self.loads_mw(hour), slack=fleet.slack, response=fleet.response
-            )
+            assert isinstance(whole.engine, FormulaEngine)
+            formula = replace(whole.engine, demands_mw=self.loads_mw(hour), slack=fleet.slack, response=fleet.response)
+        emergency = whole.constraints.emergency and whole.constraints.emergency.on(network)
         return replace(
-            self.whole,
+            whole,
             decisions=Decisions.of(fleet, grid.controls if grid else Controls()),
-            constraints=ConstraintTable.of(fleet, grid.watch if grid else Watch()),
-            sources=without_slack(self.whole.sources, fleet),
+            constraints=ConstraintTable.of(fleet, grid.watch if grid else Watch(), emergency=emergency),
+            sources=without_slack(whole.sources, fleet),
             engine=grid.engine if grid else formula,
-            network=(grid.topology, grid.gauges) if grid else None,
+            network=network,
             generation_mw=float(self.net_demand_mw[hour]),
             forecast=self.forecasts[hour],
+            failures=whole.failures and whole.failures.of_running(online),
         )
-
-    def hour_grid(self, hour: int, online: np.ndarray) -> HourGrid | None:
-        return HourGrid(self.grid, self.hour_fleet(hour, online), online, self.scaling[hour]) if self.grid else None
 
     def hour_fleet(self, hour: int, online: np.ndarray) -> Fleet:
         slack = self.grid.slack(self.fleet, online) if self.grid else slack_among(self.fleet, online, None)

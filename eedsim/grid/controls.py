@@ -91,3 +91,12 @@ def reactive_controls(case: Case) -> tuple[ReactiveControl, ...]:
             low, high = (low, high) if unit.sign > 0 else (-high, -low)
             controls.append(ReactiveControl(k, low, high, unit.sign * given))
     return tuple(controls)
+
+
+def given_mvar(case: Case, controls: Controls) -> np.ndarray:
+    """(units,): what a static unit injects, unless a dispatch or its power factor sets that."""
+    told, net, given = {control.unit for control in controls.reactive}, case.network.net, np.zeros(len(case.units))
+    for k, unit in enumerate(case.units):
+        if unit.static and unit.q_per_p is None and k not in told:
+            given[k] = unit.sign * net[unit.table].q_mvar[unit.index] * net[unit.table].scaling[unit.index]
+    return given

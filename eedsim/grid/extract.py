@@ -11,13 +11,14 @@ import numpy as np
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BS, CID_P, CID_Q, CZD_P, CZD_Q, GS, PD, QD
 
+from eedsim.grid.breakers import Breakers, bridges_among
 from eedsim.grid.case import Case
-from eedsim.grid.controls import Controls
+from eedsim.grid.controls import Controls, given_mvar
 from eedsim.grid.demand import dc_loss_mw
 from eedsim.grid.elements import is_reference, running
-from eedsim.grid.reactive import Hinge
+from eedsim.grid.reactive import Hinge, Holder, of_each_holder
 from eedsim.grid.topology import Gauges, Piecewise, Topology
-from eedsim.grid.watch import SIDES, Branch, Watch
+from eedsim.grid.watch import SIDES, Branch, Watch, all_branches
 from eedsim.model.fleet import Fleet
 
 if TYPE_CHECKING:
@@ -118,6 +119,28 @@ def gauges_of(net: "pandapowerNet", watch: Watch) -> Gauges:
         voltage_nodes=_nodes(net, [limit.bus for limit in watch.voltages]),
         angle_nodes=_nodes(net, [bus for limit in watch.angles for bus in limit.buses]).reshape(-1, 2),
         **reactive_gauges(watch, node_of(net), base_mva),
+    )
+
+
+def breakers_of(net: "pandapowerNet", case: Case, topology: Topology, controls: Controls) -> Breakers:
+    """Three-winding transformers have none, and neither has a branch that no load flow reaches."""
+    listed = tuple(branch for branch in all_branches(case.network) if branch.table != "trafo3w")
+    numbers, links = _end_numbers(net, listed)[:, 0] // 2, topology.end_nodes[::2]
+    others = {each.holders[0]: each for each in of_each_holder(case.network, case.units)}
+    own, idle = [others.pop(Holder(unit.table, unit.index), None) for unit in case.units], np.zeros(len(case.units))
+    limits = np.array([each.at(idle) if each else (0.0, 0.0) for each in own]).T
+    held = [topology.bus_nodes[each.bus] for each in others.values()]
+    return Breakers(
+        branches=tuple(branch for branch, number in zip(listed, numbers, strict=True) if number >= 0),
+        numbers=numbers[numbers >= 0],
+        links=links,
+        bridges=bridges_among(links)[numbers[numbers >= 0]],
+        unit_nodes=topology.unit_nodes,
+        holds=np.array([each is not None for each in own]),
+        held_anyway=np.isin(np.arange(len(topology.voltage)), held),
+        reactive_mvar=np.where(np.isfinite(limits), limits, 0.0),
+        given_mvar=given_mvar(case, controls) * case.online,
+        told=np.array([control.unit for control in controls.reactive], dtype=int),
     )
 
 

@@ -1,12 +1,13 @@
 """What every loss model and load-flow engine takes and gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Protocol
+from dataclasses import dataclass, fields, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
+from eedsim.model.trips import Trips
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,10 @@ class Flows:
     loss_mw: np.ndarray  # (dispatches, instances)
     security: np.ndarray  # (dispatches, instances): Σ |P| / rating over the monitored branches
     watched: np.ndarray  # (dispatches, quantities, instances), in the order of `Watch.limits`
+    trips: Trips | None = None  # what was out in those instances
 
     @classmethod
-    def read(cls, readings: np.ndarray, units: int) -> "Flows":
+    def read(cls, readings: np.ndarray, units: int, trips: Trips | None = None) -> "Flows":
         """From (dispatches, rows of a reading, instances)."""
         return cls(
             converged=readings[:, CONVERGED] > 0,
@@ -47,6 +49,7 @@ class Flows:
             loss_mw=readings[:, LOSS],
             security=readings[:, SECURITY],
             watched=readings[:, FIRST_UNIT + units :],
+            trips=trips,
         )
 
     @classmethod
@@ -54,7 +57,10 @@ class Flows:
         """The dispatches of all the parts, in order."""
         if len(parts) == 1:
             return parts[0]
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        arrays: dict[str, Any] = {
+            f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)[:-1]
+        }
+        return replace(parts[0], **arrays)
 
 
 class Engine(Protocol):
@@ -62,12 +68,20 @@ class Engine(Protocol):
     def seconds_per_flow(self) -> float:
         """Roughly. It decides only how finely work is cut."""
 
-    def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
+    def solve(
+        self, set_points: SetPoints, disturbances: np.ndarray | None = None, trips: Trips | None = None
+    ) -> tuple[Flows, Flows]:
         """Balance some dispatches. Returns the nominal case, as a single instance, and the instances.
 
         `disturbances` (units + demands, instances) act on each unit's output as its `Response` says, and
-        then multiply each load and each static generator.
+        then multiply each load and each static generator. `trips` act on the same instances. One that they
+        split is not solved.
         """
 
-    def voltages(self, set_points: SetPoints) -> np.ndarray | None:
-        """The complex voltage of each node in one dispatch's nominal case. None without a solved load flow."""
+    def voltages(
+        self, set_points: SetPoints, trip: Trips | None = None, drawn: np.ndarray | None = None
+    ) -> np.ndarray | None:
+        """The complex voltage of each node in one dispatch's nominal case, or else in one instance.
+
+        None without a solved load flow.
+        """

@@ -1,11 +1,12 @@
 """Balancing without a load flow: no losses, or Kron's formula  loss = PᵀBP + B0·P + B00."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eedsim.grid.flows import Flows, SetPoints
 from eedsim.model.response import SETTLED_MW, Response
+from eedsim.model.trips import Trips
 
 _MOST_ROUNDS = 100
 
@@ -33,21 +34,26 @@ class FormulaEngine:
     def seconds_per_flow(self) -> float:
         return 2e-8 * self.units
 
-    def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
+    def solve(
+        self, set_points: SetPoints, disturbances: np.ndarray | None = None, trips: Trips | None = None
+    ) -> tuple[Flows, Flows]:
         units = self.units
         disturbances = np.ones((units + len(self.demands_mw), 0)) if disturbances is None else disturbances
         slack_only = np.broadcast_to(np.arange(units) == self.slack, set_points.p_mw.shape)
         scheduled = np.ascontiguousarray(np.where(slack_only, 0.0, set_points.p_mw))[..., None]
-        nominal = self._balance(scheduled, self.demands_mw.sum(keepdims=True), slack_only.astype(float))
+        nominal = self._balance(scheduled, self.demands_mw.sum(keepdims=True), slack_only.astype(float)[..., None])
         demand_mw = (self.demands_mw[:, None] * disturbances[units:]).sum(axis=0)
         planned = np.where(nominal.converged[:, None], nominal.p_mw, np.nan)
         p_mw = self.response.before_balancing(planned, disturbances[:units])
-        flows = self._balance(p_mw, demand_mw, set_points.participation)
-        if self.response.stops_mw is None:
-            return nominal, flows
-        return nominal, self._from_reserves(p_mw, demand_mw, set_points.participation, flows)
+        participation = np.ascontiguousarray(set_points.participation)[..., None]
+        if trips:
+            p_mw, participation = p_mw * ~trips.units, trips.participation(set_points.participation)
+        flows = self._balance(p_mw, demand_mw, participation)
+        if self.response.stops_mw is not None:
+            flows = self._from_reserves(p_mw, demand_mw, participation, flows)
+        return nominal, replace(flows, trips=trips) if trips else flows
 
-    def voltages(self, set_points: SetPoints) -> None:
+    def voltages(self, set_points: SetPoints, trip: Trips | None = None, drawn: np.ndarray | None = None) -> None:
         return None
 
     def _from_reserves(self, p_mw: np.ndarray, demand_mw: np.ndarray, participation: np.ndarray, flows: Flows) -> Flows:
@@ -62,9 +68,8 @@ class FormulaEngine:
             imbalance += lacking * unsettled
         return flows
 
-    def _balance(self, p_mw: np.ndarray, demand_mw: np.ndarray, participation: np.ndarray) -> Flows:
-        """Find the imbalance δ at which P + participation·δ covers the demand and its own losses."""
-        part = np.ascontiguousarray(participation)[..., None]
+    def _balance(self, p_mw: np.ndarray, demand_mw: np.ndarray, part: np.ndarray) -> Flows:
+        """Find the imbalance δ at which P + part·δ covers the demand and its own losses."""
         shortfall = demand_mw + self.fixed_mw - p_mw.sum(axis=1)
         imbalance = shortfall if self.formula is None else _with_losses(self.formula, p_mw, part, shortfall)
         converged = np.isfinite(imbalance)

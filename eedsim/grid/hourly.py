@@ -10,7 +10,7 @@ import numpy as np
 
 from eedsim.grid.case import Case
 from eedsim.grid.commitment import committed, has_one_reference, reactive_ranges, slack_among
-from eedsim.grid.controls import Controls
+from eedsim.grid.controls import Controls, given_mvar
 from eedsim.grid.first_guess import FirstGuess
 from eedsim.grid.flows import Engine
 from eedsim.grid.reactive import Holder, ReactiveLimit, of_each_holder, summed_by_node
@@ -64,13 +64,7 @@ class Grid:
 
     @cached_property
     def given_mvar(self) -> np.ndarray:
-        """(units,): what a static unit injects, unless a dispatch or its power factor sets that."""
-        told, net = {control.unit for control in self.controls.reactive}, self.case.network.net
-        given = np.zeros(len(self.case.units))
-        for k, unit in enumerate(self.case.units):
-            if unit.static and unit.q_per_p is None and k not in told:
-                given[k] = unit.sign * net[unit.table].q_mvar[unit.index] * net[unit.table].scaling[unit.index]
-        return given
+        return given_mvar(self.case, self.controls)
 
     @cached_property
     def _ranges_mvar(self) -> np.ndarray:
@@ -127,6 +121,7 @@ class HourGrid:
             slack_range=(fleet.p_min_mw[fleet.slack] / whole.base_mva, fleet.p_max_mw[fleet.slack] / whole.base_mva),
             voltage_control_nodes=np.array([nodes[held.bus] for held in self.controls.voltages], dtype=int),
             reactive_control_nodes=whole.unit_nodes[[told.unit for told in self.controls.reactive]],
+            breakers=whole.breakers and whole.breakers.of_running(self.online),
         )
 
     @property
@@ -150,6 +145,7 @@ class HourGrid:
             spur=self.grid.spur,
             responding=Responding.of(self.topology, self.grid.dependence) if responds else None,
             response=fleet.response,
+            breakers=self.topology.breakers,
         )
 
     @cached_property

@@ -18,10 +18,12 @@ from eedsim.grid.kernel.circuit import (
     interleaved,
     workspace,
 )
-from eedsim.grid.kernel.lanes import WIDTH, empty_rows
-from eedsim.grid.kernel.reading import FIRST_UNIT
+from eedsim.grid.kernel.lanes import WIDTH, empty_rows, in_blocks, in_lanes
+from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT
 from eedsim.grid.kernel.sweep import sweep
+from eedsim.grid.kernel_trips import Tripper
 from eedsim.grid.topology import Gauges, Topology
+from eedsim.model.trips import Trips
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class KernelEngine:
     meters: Meters
     position: np.ndarray  # (nodes,): the kernel's number for each node
     first_guess: FirstGuess | None = None  # without it, every dispatch starts from the base case
+    tripper: Tripper | None = None
     _scratch: list[Workspace] = field(default_factory=list, init=False, repr=False, compare=False)
 
     @classmethod
@@ -45,28 +48,56 @@ class KernelEngine:
         )
         position = np.argsort(order).astype(INDEX)
         injections, meters = _injections(topology, gauges, position), _meters(topology, gauges, position)
-        return cls(circuit, injections, meters, position, first_guess)
+        tripper = Tripper.of(topology, gauges, circuit, position) if topology.breakers else None
+        return cls(circuit, injections, meters, position, first_guess, tripper)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Scratch arrays need not travel."""
-        return KernelEngine, (self.circuit, self.injections, self.meters, self.position, self.first_guess)
+        return KernelEngine, (self.circuit, self.injections, self.meters, self.position, self.first_guess, self.tripper)
 
     @property
     def seconds_per_flow(self) -> float:
         return 2e-8 * len(self.position)
 
-    def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
-        work = self._scratch.pop() if self._scratch else workspace(self.circuit, len(self.injections.unit_bus))
-        flows = self._swept(work, set_points, disturbances)
+    def solve(
+        self, set_points: SetPoints, disturbances: np.ndarray | None = None, trips: Trips | None = None
+    ) -> tuple[Flows, Flows]:
+        units = len(self.injections.unit_bus)
+        work = self._scratch.pop() if self._scratch else workspace(self.circuit, units)
+        if trips is None or disturbances is None:
+            nominal, instances = self._swept(work, set_points, disturbances)
+            nominal = nominal.transpose(0, 2, 1).reshape(-1, nominal.shape[1], 1)[: len(set_points)].copy()
+        else:
+            pairs = [self._tripped(work, set_points[[k]], disturbances, trips) for k in range(len(set_points))]
+            nominal, instances = (np.stack(own) if len(own) > 1 else own[0][None] for own in zip(*pairs, strict=True))
         self._scratch.append(work)
-        return flows
+        return Flows.read(nominal, units), Flows.read(instances, units, trips)
 
-    def voltages(self, set_points: SetPoints) -> np.ndarray | None:
+    def voltages(
+        self, set_points: SetPoints, trip: Trips | None = None, drawn: np.ndarray | None = None
+    ) -> np.ndarray | None:
         work = workspace(self.circuit, len(self.injections.unit_bus))
-        nominal, _ = self._swept(work, set_points, None)
-        return work.voltage[:, 0].copy().view(complex)[self.position] if nominal.converged.all() else None
+        if trip is None or drawn is None:
+            converged = self._swept(work, set_points, None)[0][0, CONVERGED, 0]
+        else:
+            converged = self._tripped(work, set_points, drawn, trip)[1][CONVERGED, 0]
+        return work.voltage[:, 0].copy().view(complex)[self.position] if converged else None
 
-    def _swept(self, work: Workspace, set_points: SetPoints, disturbances: np.ndarray | None) -> tuple[Flows, Flows]:
+    def _tripped(
+        self, work: Workspace, set_points: SetPoints, disturbances: np.ndarray, trips: Trips
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One dispatch's readings: (rows, 1) and (rows, instances)."""
+        assert self.tripper
+        [nominal], _ = self._swept(work, set_points, None)
+        if not nominal[CONVERGED, 0]:
+            return nominal[:, :1].copy(), np.zeros((len(nominal), len(trips)))
+        model, own = (self.circuit, self.injections, self.meters), (set_points.q_mvar[0], set_points.participation[0])
+        return nominal[:, :1].copy(), self.tripper.readings(model, work, nominal, own, disturbances, trips)
+
+    def _swept(
+        self, work: Workspace, set_points: SetPoints, disturbances: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The readings: (groups, rows, WIDTH) and (dispatches, rows, instances)."""
         (count, units), meters = set_points.p_mw.shape, self.meters
         if disturbances is None:
             disturbances = np.ones((units + len(self.injections.demand_bus), 0))
@@ -74,32 +105,16 @@ class KernelEngine:
         if self.first_guess:
             starts = self.first_guess.voltages(set_points)[:, np.argsort(self.position)]
         orders = Orders(
-            set_points=_in_groups(np.hstack([set_points.p_mw, set_points.q_mvar])),
-            starts=_in_groups(interleaved(starts)),
+            set_points=in_blocks(np.hstack([set_points.p_mw, set_points.q_mvar]).T),
+            starts=in_blocks(interleaved(starts).T),
             participation=np.array(set_points.participation, dtype=float, order="C"),
-            disturbances=_in_lanes(disturbances),
+            disturbances=in_lanes(disturbances),
         )
         watched = len(meters.by_current) + len(meters.voltage_bus) + len(meters.reactive_bus) + len(meters.angle_bus)
         rows, blocks = FIRST_UNIT + units + watched, orders.disturbances.shape[1]
         nominal, instances = empty_rows(len(orders.set_points), rows), empty_rows(count, rows * blocks)
         sweep(self.circuit, self.injections, meters, work, orders, nominal, instances)
-        return (
-            Flows.read(nominal.transpose(0, 2, 1).reshape(-1, rows, 1)[:count].copy(), units),
-            Flows.read(instances.reshape(count, rows, blocks * WIDTH)[..., : disturbances.shape[1]], units),
-        )
-
-
-def _in_groups(rows: np.ndarray) -> np.ndarray:
-    """(dispatches, values) → (groups, values, WIDTH)."""
-    return _in_lanes(rows.T).transpose(1, 0, 2).copy()
-
-
-def _in_lanes(columns: np.ndarray) -> np.ndarray:
-    """(rows, columns) → (rows, blocks, WIDTH). The last column fills the last block."""
-    rows, count = columns.shape
-    if spare := -count % WIDTH:
-        columns = np.concatenate([columns, np.repeat(columns[:, -1:], spare, axis=1)], axis=1)
-    return np.require(columns, float, ["C", "W"]).reshape(rows, (count + spare) // WIDTH, WIDTH)
+        return nominal, instances.reshape(count, rows, blocks * WIDTH)[..., : disturbances.shape[1]]
 
 
 def _injections(topology: Topology, gauges: Gauges, position: np.ndarray) -> Injections:

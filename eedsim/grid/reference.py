@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eedsim.grid.breakers import Breakers
 from eedsim.grid.case import Case
 from eedsim.grid.controls import Controls
 from eedsim.grid.demand import scaled_columns
@@ -17,13 +18,15 @@ from eedsim.grid.elements import column, is_reference
 from eedsim.grid.first_guess import FirstGuess
 from eedsim.grid.flows import Flows, SetPoints
 from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT, LOSS, SECURITY
-from eedsim.grid.reactive import hinged
+from eedsim.grid.reactive import Holder, hinged
 from eedsim.grid.responding import Responding
 from eedsim.grid.runpp import runpp
 from eedsim.grid.stopping import Stopping
 from eedsim.grid.switching import reactive_mvar, switched_stepwise
+from eedsim.grid.tripping import floating, switched_off, without_holders
 from eedsim.grid.watch import Branch, Watch
 from eedsim.model.response import Response
+from eedsim.model.trips import Trips
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,12 +46,15 @@ class PandapowerEngine:
     stepwise: bool = False  # switch buses to PQ between plain load flows, in place of pandapower's own loop
     responding: Responding | None = None
     response: Response | None = None  # without it, disturbances multiply the outputs, and no unit stops at a limit
+    breakers: Breakers | None = None
 
     @property
     def seconds_per_flow(self) -> float:
         return 0.03
 
-    def solve(self, set_points: SetPoints, disturbances: np.ndarray | None = None) -> tuple[Flows, Flows]:
+    def solve(
+        self, set_points: SetPoints, disturbances: np.ndarray | None = None, trips: Trips | None = None
+    ) -> tuple[Flows, Flows]:
         units = len(self.case.units)
         disturbances = np.ones((0, 0)) if disturbances is None else disturbances
         readings = np.zeros((len(set_points), FIRST_UNIT + units + len(self.watch.limits), 1 + disturbances.shape[1]))
@@ -56,15 +62,23 @@ class PandapowerEngine:
             if self.run(set_points[[row]]):
                 reading[:, 0] = self._read()
                 p_mw, start = self.outputs_mw(), self._start(set_points[[row]])
-                for instance, drawn in enumerate(disturbances.T, start=1):
-                    if self._run_instance(p_mw, drawn, set_points.participation[row], start, self.response):
-                        reading[:, instance] = self._read()
-        return Flows.read(readings[..., :1], units), Flows.read(readings[..., 1:], units)
+                for k, drawn in enumerate(disturbances.T):
+                    instance = p_mw, drawn, set_points.participation[row], start
+                    if (
+                        self._run_tripped(*instance, trips[k : k + 1])
+                        if trips
+                        else self._run_instance(*instance, self.response)
+                    ):
+                        reading[:, 1 + k] = self._read()
+        return Flows.read(readings[..., :1], units), Flows.read(readings[..., 1:], units, trips)
 
-    def voltages(self, set_points: SetPoints) -> np.ndarray | None:
+    def voltages(
+        self, set_points: SetPoints, trip: Trips | None = None, drawn: np.ndarray | None = None
+    ) -> np.ndarray | None:
         from eedsim.grid.extract import node_voltages
 
-        return node_voltages(self.net) if self.run(set_points) else None
+        converged = self.run(set_points) if trip is None else self.solve(set_points, drawn, trip)[1].converged.all()
+        return node_voltages(self.net) if converged else None
 
     def run(self, set_points: SetPoints) -> bool:
         """Solve one dispatch's nominal case, leaving its results in `net`."""
@@ -163,6 +177,23 @@ class PandapowerEngine:
         voltage = self.first_guess.voltages(set_points)[0, list(nodes.values())]
         return pd.DataFrame({"vm_pu": abs(voltage), "va_degree": np.angle(voltage, deg=True)}, index=list(nodes))
 
+    def _run_tripped(
+        self,
+        plan_mw: np.ndarray,
+        disturbances: np.ndarray,
+        participation: np.ndarray,
+        start: "pd.DataFrame | None",
+        trip: Trips,
+    ) -> bool:
+        assert self.breakers
+        if self.breakers.splits(trip).any():
+            return False
+        units = (self.case.units[unit] for unit in np.flatnonzero(trip.units) if unit != self.slack)
+        branches = (self.breakers.branches[branch] for branch in trip.branches[trip.branches >= 0])
+        with switched_off(self.net, [*((u.table, u.index) for u in units), *((b.table, b.index) for b in branches)]):
+            remaining = trip.participation(participation)[:, 0]
+            return self._run_instance(plan_mw, disturbances, remaining, start, self.response, trip.units[:, 0])
+
     def _run_instance(
         self,
         plan_mw: np.ndarray,
@@ -170,22 +201,36 @@ class PandapowerEngine:
         participation: np.ndarray,
         start: "pd.DataFrame | None",
         response: Response | None,
+        out: np.ndarray | None = None,
     ) -> bool:
         net, units = self.net, len(self.case.units)
         drawn, shared = disturbances[:units], bool(participation[self.slack] < 1)
         p_mw = response.before_balancing(plan_mw[:, None], drawn[:, None])[:, 0] if response else plan_mw * drawn
+        switched, floats = self.watch.switched, False
+        if self.breakers and out is not None:
+            lost = {
+                Holder(u.table, u.index): self.breakers.reactive_mvar[:, k]
+                for k, u in enumerate(self.case.units)
+                if out[k]
+            }
+            p_mw, switched = p_mw * ~out, tuple(without_holders(switched, lost))
+            floats = bool(self.breakers.released(out[:, None])[self.slack, 0])
         self._order(p_mw, participation, shared)
         for table, (rows, positions, values) in self._demands.items():
             net[table].loc[rows, scaled_columns(table)] = values * disturbances[units + positions, None]
         solve = partial(runpp, net, trafo_model=self.case.network.trafo_model, distributed_slack=shared)
+        stepwise = self.stepwise or (floats and bool(switched))
+        if floats:
+            solve = partial(floating, net, self.case.units[self.slack], solve)
         if self.responding:
             solve = partial(self.responding.solve, net, solve)
         if shared and response and response.stops_mw is not None:
-            order = partial(self._order, shared=True, curves=not self.stepwise)
-            solve = partial(Stopping(p_mw, participation, response.stops_mw, order, self.outputs_mw).solve, solve)
-        if self.stepwise:
-            return switched_stepwise(net, self.watch.switched, solve, start, self.outputs_mw)
-        return solve(start, enforce_q_lims=bool(self.watch.switched))
+            order = partial(self._order, shared=True, curves=not stepwise)
+            stops_mw = np.where(participation > 0, response.stops_mw, [[-np.inf], [np.inf]])
+            solve = partial(Stopping(p_mw, participation, stops_mw, order, self.outputs_mw).solve, solve)
+        if stepwise:
+            return switched_stepwise(net, switched, solve, start, self.outputs_mw)
+        return solve(start, enforce_q_lims=bool(switched))
 
     def _order(self, p_mw: np.ndarray, participation: np.ndarray, shared: bool, curves: bool = True) -> None:
         net = self.net

@@ -20,10 +20,11 @@ _ANY_MVAR = 1e9
 
 def reactive_mvar(net: "pandapowerNet", holders: Iterable[Holder]) -> float:
     """What they inject, in a solved net."""
-    return sum(
+    each = [
         -net.res_dcline.at[row, f"q_{side}_mvar"] if side else net[f"res_{table}"].at[row, "q_mvar"]
         for table, row, side in holders
-    )
+    ]
+    return float(np.nansum(each))
 
 
 def switched_stepwise(

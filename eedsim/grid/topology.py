@@ -5,7 +5,7 @@ ends 2k and 2k + 1.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from eedsim.grid.breakers import Breakers
 from eedsim.model.response import Response
+from eedsim.model.trips import Trips
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Topology:
     slack_range: tuple[float, float]
     voltage_control_nodes: np.ndarray
     reactive_control_nodes: np.ndarray
+    breakers: Breakers | None = None  # in a study with outages
 
     @property
     def injections(self) -> np.ndarray:
@@ -86,6 +89,17 @@ class Topology:
         for node in order[1:]:
             angles[node] = angles[parents[node]] + np.angle(voltage[node] / voltage[parents[node]])
         return angles
+
+    def after(self, trip: Trips) -> "Topology":
+        """Once one instance's outages have happened. An open branch keeps its ends, and every bus its type."""
+        assert self.breakers
+        numbers, out = self.breakers.numbers[trip.branches[trip.branches >= 0]], trip.units[:, 0]
+        ends, end_admittance = np.append(2 * numbers, 2 * numbers + 1), self.end_admittance.copy()
+        places = self.end_nodes[ends, 0].repeat(2), self.end_nodes[ends].ravel()
+        opened = sparse.csr_matrix((end_admittance[ends].ravel(), places), self.admittance.shape)
+        end_admittance[ends], fixed = 0.0, self.fixed.copy()
+        np.subtract.at(fixed, self.unit_nodes, 1j * self.breakers.given_mvar * out / self.base_mva)
+        return replace(self, admittance=self.admittance - opened, end_admittance=end_admittance, fixed=fixed)
 
     def end_powers(self, voltage: np.ndarray) -> np.ndarray:
         """(ends,): the complex power that enters each branch."""

@@ -68,6 +68,10 @@ class Curves:
         )
         return Curves(polynomial, valve, exponential, hinges, self.hinge_mw, self.origin_mw)
 
+    def running(self, online: np.ndarray) -> "Curves":
+        """0 for the units that are off. `online` is (units, instances)."""
+        return self.drawn(np.tile(online, (self.coefficients // len(online), 1)))
+
     def of_unit(self, unit: int) -> "Curves":
         polynomial, valve, exponential, hinges = (part[:, [unit]] for part in self._parts())
         return Curves(polynomial, valve, exponential, hinges, self.hinge_mw[:, [unit]], self.origin_mw[[unit]])

@@ -9,6 +9,7 @@ import numpy as np
 from eedsim.model.curves import Curves
 from eedsim.model.ranges import Ranges
 from eedsim.model.response import CURTAILABLE, MUST_TAKE, PLANNED, Response
+from eedsim.model.trips import Trips
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,20 @@ class Fleet:
         """True for those that have a series or a store behind them."""
         return np.isin(np.arange(len(self)), [*self.curtailable, *self.must_take, *self.stores])
 
-    def shortfall_mw(self, p_mw: np.ndarray) -> np.ndarray:
+    def succession(self, able: np.ndarray) -> np.ndarray:
+        """For `Trips`: the largest first. A slack that balances alone is followed by the firm units that are `able`."""
+        by_size = np.argsort(-self.p_max_mw, kind="stable")
+        if self.rule != "slack":
+            return by_size[self.participation[by_size] > 0]
+        return np.append(self.slack, by_size[(self.firm & self.free & able)[by_size]])
+
+    def shortfall_mw(self, p_mw: np.ndarray, trips: Trips | None = None) -> np.ndarray:
         """What the balancing units cannot supply: (…, units, instances) → (…, instances)."""
+        if trips:
+            balances = np.isin(np.arange(len(self)), self.balancing)[:, None] | (
+                np.arange(len(self))[:, None] == trips.heir
+            )
+            return (np.maximum(p_mw - self.p_max_mw[:, None] * ~trips.units, 0) * balances).sum(axis=-2)
         return np.maximum(p_mw[..., self.balancing, :] - self.p_max_mw[self.balancing, None], 0).sum(axis=-2)
 
     def running(self, online: np.ndarray, limits_mw: np.ndarray, slack: int) -> "Fleet":
@@ -72,13 +85,12 @@ class Fleet:
         free[self.slack], free[slack] = slack != self.slack, False
         if self.rule == "slack" or not weights.any():
             weights = (np.arange(len(self)) == slack).astype(float)
-        off = {name: np.tile(online, curves.coefficients // len(self))[:, None] for name, curves in self.curves.items()}
         return replace(
             self,
             p_min_mw=low,
             p_max_mw=high,
             ranges=self.ranges.within(low, high),
-            curves={name: curves.drawn(off[name]) for name, curves in self.curves.items()},
+            curves={name: curves.running(online[:, None]) for name, curves in self.curves.items()},
             slack=slack,
             free=free,
             participation=weights / weights.sum(),

@@ -33,18 +33,19 @@ class Response:
         """Outputs (…, units, instances), with none beyond its stop."""
         return p_mw if self.stops_mw is None else p_mw.clip(*self.stops_mw[..., None])
 
-    def balanced(self, p_mw: np.ndarray, participation: np.ndarray, imbalance_mw: np.ndarray) -> np.ndarray:
+    def balanced(self, p_mw: np.ndarray, part: np.ndarray, imbalance_mw: np.ndarray) -> np.ndarray:
         """Outputs (dispatches, units, instances) that are `imbalance_mw` (dispatches, instances) higher in all.
 
+        `part` holds the participation factors, in a shape that broadcasts to the outputs'.
         Pᵤ = clip(Pᵤ + αᵤ·δ). The sum is concave in |δ|, so Newton's method reaches δ from below, and stops
         more units in each step. What is left once all have stopped is put on top, so that it shows.
         """
-        part, level = participation[..., None], np.zeros_like(imbalance_mw)
+        level = np.zeros_like(imbalance_mw)
         if self.stops_mw is None:
             return p_mw + part * imbalance_mw[:, None]
         low, high = self.stops_mw[..., None]
         for _ in range(len(self.supply) + 1):
-            given = self.stopped(p_mw + part * level[:, None])
+            given = np.where(part > 0, self.stopped(p_mw + part * level[:, None]), p_mw)
             left = imbalance_mw - (given - p_mw).sum(axis=1)
             moving = (part * np.where(imbalance_mw[:, None] > 0, given < high, given > low)).sum(axis=1)
             if not (more := (abs(left) > SETTLED_MW) & (moving > 0)).any():

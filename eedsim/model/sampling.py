@@ -6,7 +6,7 @@ number, so any process can make any page, and nothing depends on who made which.
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -16,7 +16,9 @@ from eedsim.model.distributions import Scatter
 
 PAGE = 512
 SOURCES = ("generation", "loads", "sgen", "cost", "emission")
+IMPORTANCE = "importance"  # a sampler: "random", but with rare outages drawn more often and weighed less
 _HISTORY_STREAM = len(SOURCES) + 2  # the two before it are the designs'
+_OUTAGE_STREAM = _HISTORY_STREAM + 1
 
 
 class Purpose(IntEnum):
@@ -41,11 +43,17 @@ class SampleSet:
     def pages(self) -> range:
         return range(-(-self.size // PAGE))
 
+    def first(self, count: int) -> "SampleSet":
+        """At most so many, all of one weight."""
+        return replace(
+            self, size=min(self.size, count), sampler="random" if self.sampler == IMPORTANCE else self.sampler
+        )
+
 
 def draw_page(sources: Mapping[str, Scatter], sample: SampleSet, page: int) -> dict[str, np.ndarray]:
     """The factors (quantities, instances) of each uncertain source, for one page of a sample."""
     count = min(PAGE, sample.size - page * PAGE)
-    if sample.sampler == "random" or not sources:
+    if sample.sampler not in _DESIGNS or not sources:
         # A stream for each source: making costs uncertain leaves the loads' draws as they were.
         scores = {
             name: _stream(sample, SOURCES.index(name), page).standard_normal((count, len(scatter.sd)))
@@ -63,6 +71,10 @@ def stratified(sample: SampleSet, page: int) -> np.ndarray:
     """A uniform number for each instance of a page, one from each of as many equal strata. They pick past hours."""
     count, stream = min(PAGE, sample.size - page * PAGE), _stream(sample, _HISTORY_STREAM, page)
     return (stream.permutation(count) + stream.random(count)) / count
+
+
+def outage_stream(sample: SampleSet, page: int) -> np.random.Generator:
+    return _stream(sample, _OUTAGE_STREAM, page)
 
 
 def _stream(sample: SampleSet, source: int, page: int) -> np.random.Generator:

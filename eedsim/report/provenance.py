@@ -46,6 +46,8 @@ def inputs(summary: Summary) -> Iterator[tuple[str, str]]:
             yield label, ", ".join(_scatter(source))
     if "history" in settings["uncertainty"]:
         yield "Forecast errors", "From past hours with a like forecast"
+    if settings["uncertainty"].get("outages"):
+        yield "Random outages", "By forced outage rates, with importance sampling"
     if not summary["stochastic"]:
         yield "Uncertainty", "None"
 

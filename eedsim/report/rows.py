@@ -100,6 +100,8 @@ def _verdict(result: Record, values: pd.Series, broken: pd.DataFrame | None) -> 
         first, others = broken.iloc[0], len(broken) - 1
         more = f" It breaks {others} more limit{'s' * (others > 1)}." if others else ""
         return f"Even as planned, {breach(first)}, by {abs(first['nominal'] - first['bound']):,.4g}.{more}"
+    if values["reliability_lower"] >= (result.summary["target"] or 0):
+        return "It does not survive every listed outage."
     return f"The lower bound on its reliability falls short of the target of {stated(result.summary['target'] or 0)}."
 
 

@@ -9,6 +9,7 @@ from eedsim.report.figures.distributions import distribution_figures
 from eedsim.report.figures.front import front_figures
 from eedsim.report.figures.outputs import outputs_figure
 from eedsim.report.figures.reliability import reliability_figures
+from eedsim.report.outages import outage_table
 from eedsim.report.page import render_page
 from eedsim.report.quantities import risk_measure, stated
 from eedsim.results.record import Record
@@ -34,6 +35,7 @@ def report_html(result: Record) -> str:
         distributions=distribution_figures(result),
         instances_kept=max(result.instances["dispatch"].value_counts(), default=0),
         limits=tables.binding_limits(result),
+        outages=outage_table(result, rows.featured(result)),
         convergence=convergence_figures(result),
         inputs=list(provenance.inputs(summary)),
         work=list(provenance.work(summary)),

@@ -19,8 +19,8 @@ FORMAT = 1
 SUMMARY = "summary.json"
 REPORT = "report.html"
 TABLES = ("front", "history", "limits", "instances")
-OPTIONAL_TABLES = ("buses", "branches", "hours", "schedule", "replay")
-WITH_CSV = ("front", "limits", "hours", "schedule", "replay")
+OPTIONAL_TABLES = ("buses", "branches", "hours", "schedule", "replay", "outages")
+WITH_CSV = ("front", "limits", "hours", "schedule", "replay", "outages")
 UNFINISHED: Final = "unfinished"
 
 
@@ -40,6 +40,7 @@ class Record:
     hours: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # of a day: a row per schedule and hour
     schedule: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # and per unit too
     replay: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # once `eedsim replay` has been run
+    outages: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # a row per dispatch and listed outage
 
     @property
     def is_day(self) -> bool:

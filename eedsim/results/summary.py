@@ -86,7 +86,35 @@ class Executor(TypedDict):
     workers: int
 
 
+class Unsecurable(TypedDict):
+    outage: str
+    limit: str  # "load flow" if there is none
+    value: float | None
+    bound: float | None
+    unit: str
+    conflicts_with: NotRequired[list[str]]
+    hours: NotRequired[list[str]]
+
+
+class Binding(TypedDict):
+    outage: str
+    limit: str
+    unit: str
+    shadow_price: float
+
+
+class Outages(TypedDict):
+    message: str
+    counts: dict[str, int]
+    unsecurable: list[Unsecurable]
+    objective: NotRequired[str]
+    plain: NotRequired[float]
+    secure: NotRequired[float]
+    binding: NotRequired[list[Binding]]
+
+
 class Outcome(TypedDict):
+    outages: NotRequired[Outages]
     dispatches: int
     feasible: int
     infeasibility: Infeasibility | None

@@ -30,6 +30,7 @@ def contradictions(settings: Settings) -> Iterator[tuple[str, str]]:
     yield from _in_columns(settings.system)
     yield from _in_uncertainty(settings)
     yield from _in_horizon(settings)
+    yield from _in_outages(settings)
     yield from _in_objectives(settings)
     yield from _in_search(settings.search)
 
@@ -138,6 +139,24 @@ def _in_horizon(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "search.refine", "a day is planned by the solvers alone. Remove it."
 
 
+def _in_outages(settings: Settings) -> Iterator[tuple[str, str]]:
+    outages, drawn, by_load_flow = settings.outages, settings.uncertainty.outages, settings.system.loss_model == "ac"
+    if outages and not (outages.branches or outages.units or drawn):
+        yield "outages", 'lists nothing. Add branches = "all", or units = "all".'
+    if outages and not by_load_flow:
+        needs = {
+            "branches": outages.branches,
+            "check": {*(outages.check or [])} - {"units"},
+            "rating": outages.rating != 1,
+        }
+        for key in (key for key, given in needs.items() if given):
+            yield f"outages.{key}", 'needs a load flow. Set system.losses = "ac", or remove it.'
+    if settings.reliability.criterion == "band" and (outages or drawn):
+        yield "reliability.criterion", '"band" is about a slack that never trips. Remove it, or the outages.'
+    if drawn and (settings.objectives.monitored or "security" in (settings.objectives.minimize or [])):
+        yield "uncertainty.outages", "the security index is of the intact network. Remove one of the two."
+
+
 def _in_objectives(settings: Settings) -> Iterator[tuple[str, str]]:
     minimize, model = settings.objectives.minimize or [], settings.system.loss_model
     pollutants = [*settings.system.pollutants, *POLLUTANTS]
@@ -156,7 +175,7 @@ def _in_objectives(settings: Settings) -> Iterator[tuple[str, str]]:
         yield "objectives.minimize", '"loss" needs a loss model. Set system.losses to "ac" or "b-matrix".'
     if ("security" in minimize or settings.objectives.monitored) and model != "ac":
         yield "objectives", 'the security index needs a load flow. Set system.losses = "ac".'
-    if "unreliability" in minimize and not (settings.uncertainty.sources or settings.uncertainty.history):
+    if "unreliability" in minimize and not settings.uncertainty.given:
         yield "objectives.minimize", '"unreliability" needs something uncertain. Add an [uncertainty] section.'
 
 

@@ -57,7 +57,7 @@ def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> Doc
             table = table.setdefault(section, {})
             if not isinstance(table, dict):
                 raise InputError(f"{dotted}: '{section}' holds a value, not keys. Set '{section}' itself.")
-        table[key] = value
+        table[key] = _plain(value)  # a copy, since a later key may lead into it
     return _plain(result)
 
 
@@ -120,6 +120,8 @@ def _explain(schema: type[BaseModel], problem: Any) -> str:
         return f"{given!r} should be a date and time, written like 2020-07-16T00:00:00."
     if kind == "string_pattern_mismatch":
         return f"{given!r} should be a short word of small letters and digits, as in pm25."
+    if kind == "value_error":
+        return f"{given!r} {problem['ctx']['error']}"
     if kind == "list_type":
         return f"{given!r} should be a list, written in square brackets."
     if kind in ("int_type", "float_type") and isinstance(given, str):

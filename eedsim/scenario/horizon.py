@@ -64,7 +64,9 @@ def build_horizon(
             must_run = may_run = may_run & _given(outlook, table, fleet, anchors, notes)
             notes += _broken_times(operation, must_run, table, outlook)
     elif settings.horizon and settings.horizon.commitment == OPTIMIZE:
-        lone = fleet.rule == "slack" and bool(settings.uncertainty.sources or history) and fleet.firm[fleet.slack]
+        lone = (
+            fleet.rule == "slack" and bool(settings.uncertainty.given or settings.outages) and fleet.firm[fleet.slack]
+        )
         must_run = must_run & (~_worth_stopping(fleet) | anchors | (lone & (np.arange(len(fleet)) == fleet.slack)))
         notes += [
             f'{fleet.names[fleet.slack]} runs throughout: under balancing = "slack", it takes every imbalance.'

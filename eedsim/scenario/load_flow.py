@@ -9,6 +9,7 @@ from eedsim.grid.engines import BaseCase
 from eedsim.grid.first_guess import FirstGuess, is_strained
 from eedsim.grid.flows import Engine
 from eedsim.grid.hourly import Grid
+from eedsim.grid.network import Network
 from eedsim.grid.reactive import reactive_limits
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.responding import Responding
@@ -26,6 +27,7 @@ class LoadFlow:
     stated: Watch  # all the limits that the network states
     watch: Watch  # those that the scenario enforces
     controls: Controls
+    trips: bool  # whether anything does
 
     @classmethod
     def of(cls, base: BaseCase, fleet: Fleet, settings: Settings, label: str, faults: Faults) -> "LoadFlow":
@@ -40,7 +42,12 @@ class LoadFlow:
             angle_limits(network),
         )
         controls = Controls(voltage_controls(case, nodes), reactive_controls(case)) if free else Controls()
-        return cls(base, fleet, stated, watch_for(settings, stated, label, faults), controls)
+        trips = bool(settings.outages or settings.uncertainty.outages)
+        return cls(base, fleet, stated, watch_for(settings, stated, label, faults), controls, trips)
+
+    @property
+    def network(self) -> Network:
+        return self.base.engine.case.network
 
     @cached_property
     def surveyed(self) -> Watch:
@@ -51,10 +58,12 @@ class LoadFlow:
 
     @cached_property
     def topology(self) -> Topology:
-        from eedsim.grid.extract import topology_of
+        from eedsim.grid.extract import breakers_of, topology_of
 
         solved = self.base.engine
-        return topology_of(solved.net, solved.case, self.fleet, self.controls)
+        topology = topology_of(solved.net, solved.case, self.fleet, self.controls)
+        breakers = breakers_of(solved.net, solved.case, topology, self.controls) if self.trips else None
+        return replace(topology, breakers=breakers)
 
     def equations(self, watch: Watch) -> tuple[Topology, Gauges]:
         from eedsim.grid.extract import gauges_of
@@ -70,18 +79,18 @@ class LoadFlow:
         from eedsim.grid.extract import dependence_of
 
         engine = replace(self.base.reference, watch=watch, controls=self.controls, first_guess=self._first_guess)
-        engine = replace(engine, response=self.fleet.response)
+        engine = replace(engine, response=self.fleet.response, breakers=self.topology.breakers)
         if watch.switched or self.fleet.participation[self.fleet.slack] < 1:
             return replace(engine, responding=Responding.of(self.topology, dependence_of(self.base.engine.net)))
         return engine
 
-    def grid(self, reactive: str, by_kernel: bool) -> Grid:
+    def grid(self, watch: Watch, reactive: str, by_kernel: bool) -> Grid:
         """From which the hours of a day are made."""
         from eedsim.grid.extract import dependence_of
 
-        solved, equations = self.base.engine, self.equations(self.watch)
+        solved, equations = self.base.engine, self.equations(watch)
         dependence = dependence_of(solved.net)
-        return Grid(solved.case, *equations, self.watch, self.controls, reactive, dependence, by_kernel, solved.spur)
+        return Grid(solved.case, *equations, watch, self.controls, reactive, dependence, by_kernel, solved.spur)
 
     @cached_property
     def _first_guess(self) -> FirstGuess | None:

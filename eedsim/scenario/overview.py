@@ -17,7 +17,9 @@ from eedsim.scenario.plausibility import oddities, prices
 from eedsim.scenario.scenario import Scenario, set_points_mw
 
 # What needs a load flow or bears on a search alone, and so must not keep another loss model from loading.
-_BESIDE_THE_BASE_CASE = dict.fromkeys(("constraints", "controls", "objectives", "search", "uncertainty", "reliability"))
+_BESIDE_THE_BASE_CASE = dict.fromkeys(
+    ("constraints", "controls", "outages", "objectives", "search", "uncertainty", "reliability")
+)
 
 
 def overview(scenario: Scenario) -> dict[str, Any]:
@@ -44,6 +46,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "objectives": list(scenario.objectives),
         "controls": [key for key, on in scenario.settings.controls if on],
         "uncertain": scenario.uncertain,
+        **({"outages": scenario.outages.names.tolist()} if scenario.outages and len(scenario.outages.names) else {}),
         "base_case": base_case,
         "other_loss_models": {} if scenario.settings.is_day else _other_loss_models(scenario),
         **({"horizon": _horizon(scenario)} if system.horizon else {}),
@@ -104,7 +107,7 @@ def _other_loss_models(scenario: Scenario) -> dict[str, dict[str, Any]]:
 
 def _under(scenario: Scenario, model: str) -> Scenario:
     if model == "none":
-        return replace(scenario, system=replace(scenario.system, formula=None), load_flow=None)
+        return replace(scenario, system=replace(scenario.system, formula=None), load_flow=None, outages=None)
     with tempfile.TemporaryDirectory(prefix="eedsim") as scratch:
         copy = scenario.save(scratch)
         try:

@@ -15,6 +15,7 @@ from eedsim.formulation.day import Day
 from eedsim.formulation.decisions import Decisions
 from eedsim.formulation.problem import Problem
 from eedsim.formulation.quantities import QUANTITIES, SHORTFALL, quantity
+from eedsim.formulation.security import Security
 from eedsim.grid.controls import Controls
 from eedsim.grid.engines import disagreement, mismatch, obstacle, solve_base
 from eedsim.grid.flows import Engine
@@ -23,11 +24,13 @@ from eedsim.grid.limit import Limit
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.watch import Watch
 from eedsim.model.distributions import Scatter
+from eedsim.model.trips import Trips
 from eedsim.scenario.coherence import idle_search, misfits
 from eedsim.scenario.constraints import idle_constraints
 from eedsim.scenario.controls import idle_controls
 from eedsim.scenario.fleet import partial_cost
 from eedsim.scenario.load_flow import LoadFlow
+from eedsim.scenario.outages import Exposure, exposure, idle_rates
 from eedsim.scenario.schema import Settings
 from eedsim.scenario.system import PowerSystem
 from eedsim.scenario.uncertainty import certain_draws, scatters, too_few_days
@@ -43,6 +46,7 @@ class Scenario:
     system: PowerSystem = field(repr=False)
     sources: Mapping[str, Scatter] = field(repr=False)
     load_flow: LoadFlow | None = field(repr=False)  # None unless losses are "ac"
+    outages: Exposure | None = field(default=None, repr=False)
 
     def save(self, folder: str | Path) -> Path:
         """Write the scenario and every file that it names into a folder. Returns the scenario file."""
@@ -66,7 +70,7 @@ class Scenario:
 
     @property
     def uncertain(self) -> list[str]:
-        return [*self.sources, *["history"] * bool(self.settings.uncertainty.history)]
+        return [*self.sources, *(key for key in ("history", "outages") if getattr(self.settings.uncertainty, key))]
 
     @property
     def net_demand_mw(self) -> np.ndarray:
@@ -104,6 +108,8 @@ class Scenario:
             *certain_draws(self.system.case, self.sources),
             *too_few_days(self.settings, self.system.horizon),
             *idle_search(self.settings),
+            *(self.outages.notes if self.outages else ()),
+            *idle_rates(self.settings, self.system),
         ]
         if self.settings.reliability.target and not self.uncertain:
             notes.append("reliability.target has no effect: nothing is uncertain.")
@@ -132,13 +138,30 @@ class Scenario:
     @cached_property
     def problem(self) -> Problem:
         """Put off until needed, because the kernel's first use compiles it."""
-        return self._watching(self.watch)
+        problem, listed, section = self._watching(self.watch), self.outages, self.settings.outages
+        if not (listed and section and len(listed.names)):
+            return problem
+        network = self.load_flow.equations(listed.watch) if self.load_flow else None
+        emergency = listed.emergency(listed.watch, listed.checks_units).on(network)
+        security = Security(
+            names=listed.names,
+            trips=Trips(listed.units, listed.branches, problem.succession),
+            splits=listed.splits,
+            applies=np.ones_like(listed.splits),
+            secured=~listed.splits & section.secure,
+            known=np.zeros_like(listed.splits),
+            constraints=ConstraintTable.of(self.system.fleet, listed.watch, emergency=emergency),
+            engine=self._engine(listed.watch),
+            network=network,
+        )
+        return replace(problem, security=security)
 
     @cached_property
     def day(self) -> Day:
         """For a scenario that `settings.is_day`."""
         system, horizon, reactive = self.system, self.system.horizon, self.settings.constraints.reactive
         assert horizon
+        load_flow, listed, by_kernel = self.load_flow, self.outages, self.engine_name == "batch"
         return Day(
             whole=self.problem,
             operation=horizon.operation,
@@ -150,7 +173,8 @@ class Scenario:
             must_run=horizon.must_run,
             may_run=horizon.may_run,
             caps=self.settings.objectives.at_most,
-            grid=self.load_flow.grid(reactive, by_kernel=self.engine_name == "batch") if self.load_flow else None,
+            grid=load_flow.grid(self.watch, reactive, by_kernel) if load_flow else None,
+            checked=load_flow.grid(listed.watch, listed.reactive, by_kernel) if load_flow and listed else None,
         )
 
     @cached_property
@@ -169,21 +193,24 @@ class Scenario:
             for name, cap in objectives.at_most.items()
             if not self.settings.is_day
         }
-        lacks = self.settings.is_day or reliability.balancing == "reserves"
+        lacks = self.settings.is_day or reliability.balancing == "reserves" or self.settings.uncertainty.outages
+        network = self.load_flow.equations(watch) if self.load_flow else None
+        emergency = self.outages.emergency(watch).on(network) if self.outages else None
         return Problem(
             decisions=self.decisions,
-            constraints=ConstraintTable.of(system.fleet, watch, band, caps),
+            constraints=ConstraintTable.of(system.fleet, watch, band, caps, emergency),
             quantities=("loss", *system.fleet.curves, *["security"] * bool(watch.monitored), *[SHORTFALL] * lacks),
             objectives=self.objectives,
             spread_weight=objectives.sigmas / divisor,
             target=reliability.target if self.uncertain else None,
             sources=self.sources,
             engine=self._engine(watch),
-            network=self.load_flow.equations(watch) if self.load_flow else None,
+            network=network,
             generation_mw=float(self.load_flow.base.p_mw.sum()) if self.load_flow else system.net_demand_mw,
             loads=system.loads,
             sgens=len(system.demands_mw) - system.loads,
             forecast=system.horizon.forecasts[0] if system.horizon else None,
+            failures=self.outages.failures if self.outages else None,
         )
 
     def _engine(self, watch: Watch) -> Engine:
@@ -220,7 +247,9 @@ def assemble(name: str, settings: Settings, files: Mapping[str, bytes], system: 
             even_mw = fleet.proportional(system.net_demand_mw)
             base = solve_base(system.case, fleet.slack, _base_dispatches(settings, system, even_mw), even_mw)
             load_flow = LoadFlow.of(base, fleet, settings, label, faults)
-    scenario = Scenario(name, settings, files, system, sources, load_flow)
+    exposed = (settings.outages or settings.uncertainty.outages) and (load_flow or settings.system.loss_model != "ac")
+    outages = exposure(settings, system, load_flow, label, faults) if exposed else None
+    scenario = Scenario(name, settings, files, system, sources, load_flow, outages)
     faults.extend(f"{label}, {key}: {fault}" for key, fault in misfits(settings.search, scenario.objectives))
     faults.raise_any()
     return scenario

@@ -4,13 +4,23 @@ import datetime as dt
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_serializer, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_serializer,
+    model_validator,
+)
 
 from eedsim import sizes
 
 FORMAT = 1
 LOCAL = "local"  # the search method that is none
 ALL_ON, OPTIMIZE = "all-on", "optimize"  # the commitments that are no file
+ALL, RATES = "all", ("rateB", "rateC")
 
 
 def _as_moment(given: Any) -> Any:
@@ -20,8 +30,19 @@ def _as_moment(given: Any) -> Any:
     return dt.datetime.combine(given, dt.time()) if type(given) is dt.date else given
 
 
+def _as_rating(given: Any) -> float | str:
+    if given in RATES or (type(given) in (int, float) and 0 < given < float("inf")):
+        return given
+    raise ValueError('is no rating. Give a multiple such as 1.3, or "rateB" or "rateC".')
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
 Moment = Annotated[dt.datetime, BeforeValidator(_as_moment), PlainSerializer(lambda moment: moment.isoformat())]
-Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
+Files = Annotated[list[str], BeforeValidator(_as_list)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 RelativeSd = Annotated[float, Field(ge=0, le=1)]
 
@@ -68,6 +89,7 @@ class System(Section):
         default=[], description="[Further pollutants](units.md#several-pollutants) that the unit table has columns for."
     )
     out_of_service: list[str] = Field(default=[], description='Units and branches to leave out, as in `["G7", "6-8"]`.')
+    branches: str | None = Field(default=None, description="A [table](tables.md#branches) of forced outage rates.")
     b_matrix: str | None = Field(default=None, description="The table of loss coefficients.")
     b_matrix_base_mw: float | None = Field(
         default=None, gt=0, description="The base of loss coefficients that are in per unit, most often 100."
@@ -168,12 +190,18 @@ class Uncertainty(Section):
     sgen: Source | None = Field(default=None, description="Each static generator that is not a unit: wind and solar.")
     cost: Source | None = Field(default=None, description="Each cost coefficient of each unit.")
     emission: Source | None = Field(default=None, description="Each emission coefficient of each unit.")
-
     history: History | None = Field(default=None, description="Forecast errors, drawn from past hours like this one.")
+    outages: bool = Field(
+        default=False, description="[Random outages](outages.md#random-outages) of units and branches."
+    )
 
     @property
     def sources(self) -> dict[str, Source]:
         return {name: value for name, value in self if isinstance(value, Source)}
+
+    @property
+    def given(self) -> bool:
+        return bool(self.sources or self.history or self.outages)
 
 
 class Reliability(Section):
@@ -215,6 +243,23 @@ class Controls(Section):
     )
     external_grids: bool = Field(
         default=False, description="The outputs of further external grids, whose angles are then free."
+    )
+
+
+class Outages(Section):
+    """Outages to screen, one at a time, and to survive: see [outages.md](outages.md)."""
+
+    branches: Names = Field(default=[], description='`"all"`, or a list of names.')
+    units: Names = Field(default=[], description="Likewise.")
+    rating: Annotated[float | str, PlainValidator(_as_rating)] = Field(
+        default=1.0, description='After an outage: a multiple of the rating, or `"rateB"` or `"rateC"`.'
+    )
+    check: list[Literal["branches", "voltages", "reactive", "units"]] | None = Field(
+        default=None, min_length=1, description="The limits that must hold after it. Default: those that are enforced."
+    )
+    secure: bool = Field(default=True, description="`false` only reports.")
+    samples: int = Field(
+        default=512, ge=0, le=sizes.MAX_SEARCH_SAMPLES, description="Instances for the R given each outage."
     )
 
 
@@ -317,6 +362,7 @@ class Settings(Section):
     reliability: Reliability = Reliability()
     constraints: Constraints = Constraints()
     controls: Controls = Controls()
+    outages: Outages | None = None
     objectives: Objectives = Objectives()
     search: Search = Search()
     validation: Validation = Validation()

@@ -8,6 +8,7 @@ import numpy as np
 from eedsim.errors import Faults, InputError, listing
 from eedsim.files.networks import outline_network
 from eedsim.files.tables import Heading, UnitTable, read_units
+from eedsim.files.tables.branches import BranchTable, read_branches
 from eedsim.files.tables.headings import EMISSION, LIMITS, POLLUTANT_TERMS, column_names
 from eedsim.files.tables.units import with_changes
 from eedsim.grid.case import Case
@@ -43,6 +44,7 @@ class PowerSystem:
     notes: tuple[str, ...]
     obstacles: tuple[str, ...]  # faults that stop a search, though given dispatches can be evaluated
     horizon: Horizon | None = None
+    branches: BranchTable | None = None
 
     @property
     def net_demand_mw(self) -> float:
@@ -58,7 +60,9 @@ class PowerSystem:
 def read_system(settings: Settings, inputs: Inputs, label: str, faults: Faults) -> PowerSystem:
     """Raises InputError with `faults` and its own, unless there are none at all. `inputs` lacks missing files."""
     system, (table, case) = settings.system, _units_and_network(settings, inputs, label, faults)
-    formula, outlook, horizon = None, None, None
+    formula, outlook, horizon, branches = None, None, None, None
+    with faults.gathering():
+        branches = read_branches(inputs["system.branches"][0]) if "system.branches" in inputs else None
     with faults.gathering():
         if "system.b_matrix" in inputs and system.loss_model == "b-matrix":
             formula = read_formula(inputs["system.b_matrix"][0], table.names, system.b_matrix_base_mw)
@@ -98,7 +102,7 @@ def read_system(settings: Settings, inputs: Inputs, label: str, faults: Faults) 
     if formula:
         notes += _screened(formula, fleet, demand_mw, system, label)
     return PowerSystem(
-        fleet, table, case, formula, demands_mw, loads, fixed_mw, tuple(notes), tuple(obstacles), horizon
+        fleet, table, case, formula, demands_mw, loads, fixed_mw, tuple(notes), tuple(obstacles), horizon, branches
     )
 
 

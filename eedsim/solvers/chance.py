@@ -99,7 +99,7 @@ def _add_output_sds(
     free_outputs: bool,
 ) -> np.ndarray:
     """In per unit. They are exact in the unit's own plan and participation factor, so that either may go to 0."""
-    imbalance, draws = estimate.imbalance_mw / balance.base_mw, estimate.draws[units]
+    imbalance, draws = estimate.imbalance_mw / balance.base_mw, estimate.running_draws[units]
     if free_outputs and imbalance.std():
         influence = estimate.imbalance_per_mw[None]
         ratio = _add_sd_ratios(programme, balance, participation[:0], estimate, estimate.imbalance_mw[None], influence)

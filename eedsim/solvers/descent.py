@@ -14,6 +14,7 @@ from eedsim.formulation.quantities import UNRELIABILITY
 from eedsim.solvers.bus_types import BusTypes
 from eedsim.solvers.corrections import Corrections
 from eedsim.solvers.goal import CONVERGED, INFEASIBLE, STALLED, Goal, Solution
+from eedsim.solvers.guard import Guard
 from eedsim.solvers.opf import Optimum, optimise
 from eedsim.solvers.pieces import Piece
 from eedsim.solvers.point import Point
@@ -27,6 +28,7 @@ _LEAST_DAMPING, _DAMPING_GROWTH = 1e-3, 3.0
 _HELD_BACK = 0.2  # a slope of the scalarisation, over a decision's range: if damping resists more, that is a stall
 _AGREED_VALUE = 1e-3  # between the scalarisation that the programme foresaw and that of the instances
 _MOST_ELASTIC = 4  # rounds that seek the least violation
+_MOST_SCREENINGS = 30  # in one round
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Descent:
         self._tuning = Tuning(goal, goal.overlap, goal.best_reliability)
         self._bus_types = BusTypes.of(self._problem)
         self._corrections = Corrections.of(self._problem.constraints)
+        self._guard = Guard(self._problem)
         self._minimises_risk = UNRELIABILITY in self._problem.objectives
         self._damping, self._elastic_rounds, self._load_flows = 0.0, 0, 0
 
@@ -73,7 +76,7 @@ class Descent:
         return self._bottom(*best, status or STALLED)
 
     def _optimum(self, point: Point, number: int) -> tuple[Request, Optimum]:
-        """From near the point; failing that, from afar; failing that, with the least violation."""
+        """Again and again, until the programme holds every outage that matters."""
         usable = point.estimate.solved and not (self._goal.cold and number == 0)
         follows = usable and self._problem.stochastic
         request = Request(
@@ -88,8 +91,20 @@ class Descent:
             risk=self._risk(point) if follows else None,
             damping=self._damping,
         )
+        for _ in range(_MOST_SCREENINGS):
+            attempt, optimum = self._attempted(replace(request, contingencies=self._guard.contingencies))
+            if attempt.elastic or not (optimum.optimal and self._guard.learn(optimum.dispatch, optimum.aftermaths)):
+                break
+            if not follows:  # with no instances to stay true to, it may go on from here
+                voltage = self._problem.engine.voltages(self._problem.decisions.set_points(optimum.dispatch[None]))
+                request = replace(request, start=optimum.dispatch, voltage=voltage, warm=False)
+        return attempt, optimum
+
+    def _attempted(self, request: Request) -> tuple[Request, Optimum]:
+        """From near the start; failing that, from afar; failing that, with the least violation."""
         cautious = replace(request, warm=False)
-        for attempt in [request] * usable + [cautious, replace(cautious, estimate=None, risk=None, elastic=True)]:
+        elastic = replace(cautious, estimate=None, risk=None, elastic=True, contingencies=())
+        for attempt in [request] * request.warm + [cautious, elastic]:
             if (optimum := optimise(self._problem, attempt)).optimal:
                 break
         return attempt, optimum
@@ -116,8 +131,12 @@ class Descent:
             if request.elastic:
                 return INFEASIBLE
             self._corrections.tighten(point.excess)
+        if request.elastic and self._guard.contingencies and not point.violation:
+            return STALLED
         if point.violation or request.elastic:
             return None
+        if point.insecurity:
+            return INFEASIBLE if any(aftermath.gives_way for aftermath in optimum.aftermaths) else STALLED
         if self._problem.stochastic:
             return self._review(request, optimum, point) if request.estimate else None
         return None if news else CONVERGED
@@ -151,8 +170,8 @@ class Descent:
 
     def _shortfall(self, point: Point) -> float:
         """A broken limit is worse than any lack of reliability. An R that has not been counted is never enough."""
-        if point.violation or not self._goal.passing:
-            return point.violation + bool(point.violation and self._goal.passing)
+        if (violation := point.violation + point.insecurity) or not self._goal.passing:
+            return violation + bool(violation and self._goal.passing)
         return max(self._tuning.required - point.reliability, 0.0 if point.counted is not None else TOLERANCE)
 
     def _rank(self, point: Point) -> tuple[float, float]:
@@ -161,6 +180,11 @@ class Descent:
     def _bottom(self, point: Point, optimum: Optimum, status: str) -> Bottom:
         if not point.violation:
             self._tuning.count(point)
+        listed = len(self._problem.security.names) if self._problem.security else 0
+        multipliers, rows, giving_way = np.zeros(listed), np.zeros(listed, dtype=int), np.zeros(listed, dtype=bool)
+        for own, aftermath in zip(self._guard.contingencies, optimum.aftermaths, strict=False):
+            multipliers[own.outage], rows[own.outage] = aftermath.multipliers.max(), aftermath.multipliers.argmax()
+            giving_way[own.outage] = aftermath.gives_way
         solution = Solution(
             dispatch=point.dispatch,
             objectives=point.objectives,
@@ -171,6 +195,9 @@ class Descent:
             reliability=point.reliability,
             overlap=self._tuning.overlap,
             best_reliability=self._tuning.best_reliability,
-            load_flows=self._load_flows,
+            load_flows=self._load_flows + self._guard.load_flows,
+            outage_multipliers=multipliers,
+            outage_rows=rows,
+            giving_way=giving_way,
         )
         return Bottom(self._piece, point, solution)

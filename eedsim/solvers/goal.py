@@ -25,6 +25,9 @@ class Solution:
     overlap: float  # these two are what the solve learnt for `Goal`
     best_reliability: float
     load_flows: int
+    outage_multipliers: np.ndarray  # (listed outages,): the largest among each one's limits, for one scale
+    outage_rows: np.ndarray  # which limit has that
+    giving_way: np.ndarray  # whether the programme could not keep it
 
 
 @dataclass(frozen=True)

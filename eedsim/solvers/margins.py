@@ -131,8 +131,11 @@ def _standardised(
     token = _TOKEN_FACTOR * exposure * imbalance_mw.std()
     deviations += np.outer(token, np.random.default_rng(0).standard_normal(len(imbalance_mw)))
     taken = np.outer(estimate.participation[units] + _LEAST_SD, imbalance_mw)
-    deviations[is_output] = estimate.p_mw[units, None] * estimate.draws[units] + taken
+    deviations[is_output] = estimate.p_mw[units, None] * estimate.running_draws[units] + taken
     sd = np.maximum(deviations.std(axis=1), _LEAST_SD * (abs(deviations).max(axis=1, initial=0) + _LEAST_SD))
+    if estimate.out is not None:  # the units that remain take more
+        remaining = np.maximum(estimate.participation @ ~estimate.out, _TOKEN_FACTOR)
+        deviations[is_output] = (deviations[is_output] + taken * (1 / remaining - 1)) * ~estimate.out[units]
     return sd, (deviations / sd[:, None]).astype(np.float32)
 
 

@@ -9,6 +9,7 @@ from eedsim.formulation.problem import UNBALANCING, Problem
 from eedsim.formulation.quantities import UNRELIABILITY
 from eedsim.solvers.balance import Balance, add_balance
 from eedsim.solvers.chance import add_chance_constraints
+from eedsim.solvers.contingency import Aftermath, add_contingency
 from eedsim.solvers.goal import NEGLIGIBLE_HAZARD, Scalarisation
 from eedsim.solvers.limits import add_limits
 from eedsim.solvers.objectives import add_bowl, add_objective
@@ -35,6 +36,7 @@ class Optimum:
     price_of_risk: float  # what the scalarisation would fall by with twice the budget, to first order
     prices: np.ndarray  # (nodes,), in $/MWh; NaN unless cost counts
     shadow_prices: np.ndarray  # (low or high, rows), in $/h for each unit of the row
+    aftermaths: tuple[Aftermath, ...]  # of the request's contingencies
 
 
 def optimise(problem: Problem, request: Request) -> Optimum:
@@ -42,6 +44,7 @@ def optimise(problem: Problem, request: Request) -> Optimum:
     balance = add_balance(programme, problem, request.start, request.voltage, request.bus_types)
     participation = _add_participation(programme, problem, request)
     binding, possible = add_limits(programme, problem, balance, request)
+    parts = [add_contingency(programme, balance, participation, own) for own in request.contingencies]
     hazard, sides = programme.variables(0.0, 0.0, 0.0), np.zeros(0, dtype=int)
     if request.risk and request.estimate:
         margins = request.risk.margins
@@ -72,13 +75,14 @@ def optimise(problem: Problem, request: Request) -> Optimum:
         price_of_risk=float(answer.multipliers[spent].sum()),
         prices=prices,
         shadow_prices=shadow_prices,
+        aftermaths=tuple(part.aftermath(answer) for part in parts),
     )
 
 
 def _add_participation(programme: Programme, problem: Problem, request: Request) -> np.ndarray:
-    """They stay as they are unless they are decisions, and there are instances to choose them by."""
+    """They stay as they are unless they are decisions, and there are instances or outages to choose them by."""
     block, start = problem.decisions.participation, problem.decisions.set_points(request.start[None]).participation[0]
-    if not (request.estimate and block.high.sum() > 1 and UNBALANCING & problem.uncertain):
+    if not (block.high.sum() > 1 and (request.contingencies or (request.estimate and UNBALANCING & problem.uncertain))):
         return programme.variables(start, start, start)
     factors, total = programme.variables(start, 0.0, np.where(block.high > 0, np.inf, 0.0)), programme.expressions(1)
     programme.add_linear(total, factors)

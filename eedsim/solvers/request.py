@@ -6,6 +6,7 @@ import numpy as np
 
 from eedsim.evaluation.sensitivity import Estimate
 from eedsim.solvers.bus_types import BusTypes
+from eedsim.solvers.contingency import Contingency
 from eedsim.solvers.corrections import Corrections
 from eedsim.solvers.goal import Scalarisation
 from eedsim.solvers.margins import Margins
@@ -32,3 +33,4 @@ class Request:
     risk: Risk | None = None
     damping: float = 0.0  # the price of moving a decision across its whole range
     elastic: bool = False  # minimise the violation of the limits
+    contingencies: tuple[Contingency, ...] = ()

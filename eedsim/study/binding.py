@@ -20,7 +20,7 @@ def limits_table(problem: Problem, statistics: Statistics, shadow_prices: np.nda
     for_plan = table.plan_limits(p_mw).swapaxes(0, 1)
     for_instances = for_plan.copy()
     for_instances[..., table.guarded] = np.stack(table.guarded_limits(nominal), axis=1)[..., 0]
-    failures = np.zeros(for_plan.shape, dtype=int)
+    failures = np.zeros(for_plan.shape)
     failures[..., table.guarded] = statistics.failures
     broken = np.stack([statistics.excess < 0, statistics.excess > 0], axis=1)
     resting = abs(value[:, None] - for_plan) < _RESTING * table.scale
@@ -37,7 +37,7 @@ def limits_table(problem: Problem, statistics: Statistics, shadow_prices: np.nda
             "unit": table.symbols[row],
             "nominal": value[dispatch, row],
             "broken_nominally": broken[listed],
-            "failures": failures[listed],
+            "failures": np.ceil(failures[listed]).astype(int),
             "failure_rate": failures[listed] / max(statistics.instances, 1),
             "shadow_price": (shadow_prices * priced)[listed],
         }

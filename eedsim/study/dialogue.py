@@ -21,6 +21,7 @@ from eedsim.solvers.goal import Scalarisation, Solution
 from eedsim.study import validation
 from eedsim.study.audit import audit
 from eedsim.study.offer import Offer
+from eedsim.study.outages.account import securing_as_before
 from eedsim.study.reloading import scenario_of
 
 Ask = Callable[[pd.DataFrame], str | None]
@@ -168,4 +169,5 @@ def _opened(
     refined = fixed or (result.summary["kind"] == "run" and scenario.settings.search.refine)
     name = executor_name(executor, bool(scenario.uncertain), workers, address)
     with open_executor(name, workers, address) as opened, threadpool_limits(1):
-        yield Dialogue(scenario, Runner(scenario.problem, opened), known, weight, refined)
+        problem = securing_as_before(scenario.problem, result.summary.get("outages"))
+        yield Dialogue(scenario, Runner(problem, opened), known, weight, refined)

@@ -11,7 +11,7 @@ import pandas as pd
 from eedsim.errors import listing
 from eedsim.execution.runner import OnDone, Tasks
 from eedsim.results.record import FORMAT
-from eedsim.results.summary import Audit, Heading, Infeasibility, Summary
+from eedsim.results.summary import Audit, Heading, Infeasibility, Outages, Summary
 from eedsim.scenario.scenario import Scenario
 from eedsim.solvers.goal import STALLED
 from eedsim.study.summary import description
@@ -25,6 +25,7 @@ class Ledger:
     heading: Heading
     progress: Progress
     notes: list[str] = field(default_factory=list)  # beyond the scenario's own
+    outages: Outages | None = None
     _seconds: dict[str, float] = field(default_factory=dict)
     _load_flows: dict[str, int] = field(default_factory=dict)
 
@@ -45,9 +46,11 @@ class Ledger:
         infeasibility: Infeasibility | None,
         audited: Audit | None,
     ) -> Summary:
+        first: Any = {"outages": self.outages} if self.outages else {}
         return {
             "format": FORMAT,
             "status": "failed" if audited and not audited["passed"] else "infeasible" if infeasibility else "complete",
+            **first,
             **self.heading,
             "dispatches": len(front),
             "feasible": int(front["feasible"].sum()),

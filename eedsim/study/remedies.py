@@ -50,7 +50,9 @@ def _tried(scenario: Scenario, runner: Runner, settings: Change) -> Solution | N
     }
     with suppress(InputError):  # as for a network that cannot share its imbalance
         variant = reloaded(scenario.files, overrides)
-        return Refiner(runner.beside(variant.problem, repr(settings)), variant.settings).ends()[0]
+        security = runner.problem.security
+        problem = variant.problem.securing(security.secured, security.known) if security else variant.problem
+        return Refiner(runner.beside(problem, repr(settings)), variant.settings).ends()[0]
     return None
 
 

@@ -1,5 +1,6 @@
 """One study: search → refine → validate → audit."""
 
+from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eedsim.execution.runner import OnDone, Runner
+from eedsim.formulation.quantities import quantity
 from eedsim.model.sampling import Purpose, SampleSet
 from eedsim.scenario.scenario import Scenario
 from eedsim.scenario.schema import LOCAL, Settings
@@ -16,12 +18,15 @@ from eedsim.search.landscape import Landscape
 from eedsim.search.population import Population
 from eedsim.solvers.front import Refiner
 from eedsim.solvers.goal import Solution
+from eedsim.solvers.triage import Triage, triage
 from eedsim.study import validation
 from eedsim.study.audit import audit
 from eedsim.study.binding import limits_table
 from eedsim.study.diagnosis import diagnose
 from eedsim.study.ledger import Ledger
 from eedsim.study.offer import FIXED, Offer
+from eedsim.study.outages.account import account, insecurity
+from eedsim.study.outages.table import screened
 from eedsim.study.remedies import helpful_controls
 from eedsim.study.result import Result
 from eedsim.study.survey import survey, unenforced
@@ -34,6 +39,7 @@ class Study:
     runner: Runner
     ledger: Ledger
     _history: list[dict[str, float]] = field(default_factory=list)
+    _triage: Triage | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -43,6 +49,7 @@ class Study:
         settings, problem = self.scenario.settings, self.runner.problem
         if not len(problem.decisions.variables):
             return self.conclude(Offer.plain(problem, problem.even_dispatch[None], FIXED), choose=True)
+        self._give_up_what_is_hopeless()
         method = settings.search.method
         options = None if method == LOCAL else methods.options_for(settings.search)
         self.ledger.heading["method"] = {"name": method, **(asdict(options) if options else {})}
@@ -79,14 +86,40 @@ class Study:
             rows = sorted(set(notable.values()))
             seen = survey(scenario, self.runner, sample, offer, rows)
             self.ledger.notes += unenforced(scenario, offer.dispatches, next(iter(notable.values())))
-        infeasibility = None if front["feasible"].any() else diagnose(scenario, front, limits, self._remedies(nearest))
+        outages = self._screened(offer.dispatches, rows if choose else range(len(front)), next(iter(notable.values())))
+        sound, insecure = statistics.converged & ~statistics.excess.any(axis=1), statistics.insecurity > 0
+        if front["feasible"].any():
+            infeasibility = None
+        elif sound.any() and insecure[sound].all():
+            infeasibility = insecurity(outages[outages["dispatch"] == sound.argmax()], given=not choose)
+        else:
+            infeasibility = diagnose(scenario, front[~(sound & insecure)], limits, self._remedies(nearest))
         with self._step("audit") as on_done:
             audited = audit(scenario, offer.dispatches[rows], sample)
             on_done(1, 1)
         outcome = self.ledger.summary(self.runner, front, notable, infeasibility, audited)
         history = pd.DataFrame(self._history, columns=None if self._history else ["generation"])
         tables = front, history, limits, seen.instances
-        return Result(outcome, *tables, scenario.files, buses=seen.buses, branches=seen.branches)
+        return Result(outcome, *tables, scenario.files, buses=seen.buses, branches=seen.branches, outages=outages)
+
+    def _give_up_what_is_hopeless(self) -> None:
+        if (problem := self.runner.problem).security and problem.secures:
+            with self._step("secure") as on_done:
+                self._triage = found = triage(self.runner, self.scenario.settings, on_done)
+            kept = (found.secured, found.binding) if found else (np.zeros_like(problem.security.secured), None)
+            self.runner = self.runner.beside(problem.securing(*kept), "secured")
+
+    def _screened(self, dispatches: np.ndarray, sampled: Collection[int], featured: int) -> pd.DataFrame:
+        problem, settings, found = self.runner.problem, self.scenario.settings, self._triage
+        if not (problem.security and settings.outages):
+            return pd.DataFrame()
+        sample = validation.validation_sample(self.scenario).first(settings.outages.samples)
+        given_up = np.isin(np.arange(len(problem.security.names)), list(found.hopeless) if found else [])
+        with self._step("outages") as on_done:
+            table = screened(self.runner, dispatches, sample, sampled, given_up, on_done)
+        symbol = quantity(found.objective).unit(settings.system.emission_unit) if found else ""
+        self.ledger.outages = account(problem, table[table["dispatch"] == featured], found, symbol)
+        return table
 
     def _remedies(self, nearest: Solution | None) -> list[str]:
         if nearest is None or not nearest.shortfall:

@@ -1,7 +1,7 @@
 """A closer look at the notable dispatches: their instances, buses and branches, and limits that nobody enforced."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ class Outcomes:
 
 def survey(scenario: Scenario, runner: Runner, sample: SampleSet, offer: Offer, rows: list[int]) -> Survey:
     """On the first instances of the sample."""
-    kept, problem = replace(sample, size=min(sample.size, _INSTANCES_KEPT)), scenario.survey
+    kept, problem = sample.first(_INSTANCES_KEPT), scenario.survey
     pages = runner.beside(problem, "survey").map(
         outcomes, [Page(offer.dispatches[rows], kept, page) for page in kept.pages]
     )
@@ -73,7 +73,7 @@ def survey(scenario: Scenario, runner: Runner, sample: SampleSet, offer: Offer, 
 
 def outcomes(evaluator: Evaluator, page: Page) -> Outcomes:
     problem, instances = evaluator.problem, evaluator.page(page.sample, page.number)
-    _, flows = problem.solve(page.dispatches, instances.disturbances)
+    _, flows = problem.solve(page.dispatches, instances.disturbances, instances.trips)
     slack_mw = problem.fleet.response.stopped(flows.p_mw)[:, [problem.fleet.slack]]
     values = np.concatenate([evaluator.quantities(flows, instances), slack_mw], axis=1)
     return Outcomes(np.where(flows.converged[:, None], values, np.nan), loading_sums(problem, flows))

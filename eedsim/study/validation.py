@@ -8,7 +8,7 @@ import pandas as pd
 from eedsim.decision.fuzzy import best_compromise
 from eedsim.evaluation.statistics import Statistics
 from eedsim.formulation.quantities import SHORTFALL, UNRELIABILITY, quantity
-from eedsim.model.sampling import Purpose, SampleSet
+from eedsim.model.sampling import IMPORTANCE, Purpose, SampleSet
 from eedsim.pareto import nondominated
 from eedsim.scenario.scenario import Scenario
 from eedsim.study.offer import Offer
@@ -17,8 +17,9 @@ _NEAREST_KEPT = 10
 
 
 def validation_sample(scenario: Scenario) -> SampleSet:
-    settings = scenario.settings
-    return SampleSet(settings.search.seed, Purpose.VALIDATE, settings.validation.samples * scenario.problem.stochastic)
+    settings, problem = scenario.settings, scenario.problem
+    size, sampler = settings.validation.samples * problem.stochastic, IMPORTANCE if problem.failures else "random"
+    return SampleSet(settings.search.seed, Purpose.VALIDATE, size, sampler)
 
 
 def feasibility(scenario: Scenario, statistics: Statistics) -> np.ndarray:

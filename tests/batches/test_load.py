@@ -33,9 +33,9 @@ def test_set_keeps_the_rest_of_a_section_and_gives_way_to_the_callers_overrides(
 
 def test_the_scenarios_load_factor_scales_a_profile(write_batch):
     file = write_batch('profile = "day.csv"\nset.system.load_factor = 1.1')
-    assert load_batch(file).series[0].inputs_at(1, {}).load().system.net_demand_mw == pytest.approx(180 * 1.1)
+    assert load_batch(file).series[0].inputs_at(1, {}, {}).load().system.net_demand_mw == pytest.approx(180 * 1.1)
     file.with_name("day.csv").write_text("load_factor\n0.5\n0.8\n")
-    assert load_batch(file).series[0].inputs_at(1, {}).load().system.net_demand_mw == pytest.approx(150 * 0.8 * 1.1)
+    assert load_batch(file).series[0].inputs_at(1, {}, {}).load().system.net_demand_mw == pytest.approx(150 * 0.8 * 1.1)
 
 
 @pytest.mark.parametrize(

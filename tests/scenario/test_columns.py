@@ -41,7 +41,7 @@ def ranges(scenario):
 def test_named_and_known_columns_are_read_and_the_rest_are_noted(file):
     loaded = eedsim.load_scenario(file)
     assert ranges(loaded) == RANGES
-    assert loaded.notes == ["units.csv: system.columns leaves 'Unit', 'Fuel', 'a', 'c' unread."]
+    assert loaded.notes == ["units.csv: system.columns leaves 'Unit', 'a', 'c' unread."]
 
 
 def test_headings_survive_a_result_and_a_dataframe(file, tmp_path):

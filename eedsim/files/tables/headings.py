@@ -18,13 +18,14 @@ STEPS = tuple(f"step_{k}" for k in range(10))
 HEAT_RATES = ("heat_rate", *(f"heat_rate_{k}" for k in range(1, len(STEPS))))
 TIMING = ("min_up_h", "min_down_h", "start_cost", "start_heat")
 STORAGE = ("energy_mwh", "initial_mwh", "efficiency")
-SHARES = ("participation", "efficiency", *STEPS)  # may be written as percentages
-NOT_NEGATIVE = ("ramp_up_mw", "ramp_down_mw", "participation", *TIMING, *STORAGE, *STEPS, *HEAT_RATES)
+OUTAGE_RATE = "forced_outage_rate"
+SHARES = ("participation", "efficiency", OUTAGE_RATE, *STEPS)  # may be written as percentages
+NOT_NEGATIVE = ("ramp_up_mw", "ramp_down_mw", "participation", *TIMING, *STORAGE, *STEPS, *HEAT_RATES, OUTAGE_RATE)
 AMPLITUDES = {"valve_amplitude": "valve_frequency", "emission_exp_amplitude": "emission_exp_rate"}
 NUMERIC = (
     *("bus", *LIMITS, *COST, "cost_cubic", *EMISSION),
     *(*AMPLITUDES, *AMPLITUDES.values(), "p_previous_mw", *NOT_NEGATIVE[:3]),
-    *("heat_rate", "fuel_price", "vom", "emission_rate", *TIMING, "previous_h", *STORAGE),
+    *("heat_rate", "fuel_price", "vom", "emission_rate", *TIMING, "previous_h", *STORAGE, OUTAGE_RATE),
 )
 LABELS = ("fuel", "area", "owner")
 TEXT = ("name", "prohibited_zones", "comment", *LABELS)

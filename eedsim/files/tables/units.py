@@ -14,6 +14,7 @@ from eedsim.files.tables.headings import (
     LABELS,
     LIMITS,
     NOT_NEGATIVE,
+    OUTAGE_RATE,
     SHARES,
     TEXT,
     Heading,
@@ -211,6 +212,8 @@ def _check_signs(table: Table, columns: Mapping[str, np.ndarray]) -> None:
     for column in NOT_NEGATIVE:
         if column in columns:
             table.refuse(column, columns[column] < 0, "is negative. Give 0 or more.")
+    if OUTAGE_RATE in columns:
+        table.refuse(OUTAGE_RATE, columns[OUTAGE_RATE] >= 1, "is 1 or more. Write 4% with its sign, or as 0.04.")
     if (bus := columns.get("bus")) is not None:
         unfit = (bus < 0) | (bus % 1 > 0) | (bus > 2**53)
         table.refuse("bus", unfit, "is not a bus number. Give a whole number from the network.")

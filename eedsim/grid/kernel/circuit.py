@@ -22,7 +22,7 @@ class Circuit(NamedTuple):
 
     y_start: np.ndarray  # (buses + 1,)
     y_bus: np.ndarray  # (entries,)
-    y_g: np.ndarray
+    y_g: np.ndarray  # or (entries, WIDTH), where the lanes have outages of their own
     y_b: np.ndarray
     y_slot: np.ndarray  # (entries,): where each entry's block lies in the factors
     row_start: np.ndarray  # (buses + 1,): a row's slots hold L, then the pivot, then U
@@ -63,7 +63,7 @@ class Injections(NamedTuple):
 class Sharing(NamedTuple):
     """Who takes the imbalance."""
 
-    participation: np.ndarray  # (units,)
+    participation: np.ndarray  # (units,) or (units, WIDTH)
     stops: bool  # whether a unit stops at its limit
 
 
@@ -104,19 +104,19 @@ class Workspace(NamedTuple):
     residual: np.ndarray  # (2·buses)
     surplus: np.ndarray  # (buses): what a reference bus supplies beyond its target
     is_pq: np.ndarray  # (buses)
-    lu: np.ndarray  # (4·slots)
+    lu: np.ndarray  # (4·slots + 1)
     shift: np.ndarray  # (2·buses): the participation factors, after forward substitution
     given: np.ndarray  # (2·buses,): what one dispatch's instances inject besides outputs and demands
     nominal_voltage: np.ndarray
     nominal_lu: np.ndarray
-    chord_lu: np.ndarray  # (4·slots,): one lane of nominal_lu
+    chord_lu: np.ndarray  # (4·slots + 1,): one lane of nominal_lu
     chord_shift: np.ndarray  # (2·buses,)
     chord_voltage: np.ndarray  # (2·buses,)
     slot_of: np.ndarray  # (buses,)
 
 
 def workspace(circuit: Circuit, units: int) -> Workspace:
-    buses, entries = len(circuit.pivot), 4 * len(circuit.column)
+    buses, entries = len(circuit.pivot), 4 * len(circuit.column) + 1
     return Workspace(
         output=empty_rows(units),
         unbalanced=empty_rows(units),

@@ -21,7 +21,7 @@ def power(circuit: Circuit, voltage: np.ndarray, bus: int) -> tuple[Lanes, Lanes
     """P and Q that flow into the network at a bus: Vᵢ·conj(Σⱼ Yᵢⱼ·Vⱼ)."""
     real, imaginary = spread(0.0), spread(0.0)
     for entry in range(circuit.y_start[bus], circuit.y_start[bus + 1]):
-        far, g, b = circuit.y_bus[entry], circuit.y_g[entry], circuit.y_b[entry]
+        far, g, b = circuit.y_bus[entry], load(circuit.y_g, entry), load(circuit.y_b, entry)
         e, f = load(voltage, 2 * far), load(voltage, 2 * far + 1)
         real, imaginary = real + g * e - b * f, imaginary + g * f + b * e
     e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
@@ -37,16 +37,17 @@ def _mismatch(circuit: Circuit, work: Workspace, is_pq: np.ndarray) -> Lanes:
         p, q = load(work.target, 2 * bus) - p, (load(work.target, 2 * bus + 1) - q) * load(is_pq, bus)
         store(work.residual, 2 * bus, p)
         store(work.residual, 2 * bus + 1, q)
+        size = magnitude(q)
         if bus < len(circuit.pivot) - circuit.references:
-            size = if_above(magnitude(p), magnitude(q), magnitude(p), magnitude(q))
-            worst = if_above(size, worst, size, worst)
+            size = if_above(magnitude(p), size, magnitude(p), size)
+        worst = if_above(size, worst, size, worst)
     return worst
 
 
 @compiled
 def _move(circuit: Circuit, work: Workspace, mask: Lanes) -> None:
     """V ← V·(1 + Δln v)·e^(jΔθ). The rotation is a Padé fraction: of modulus 1, and free of sines."""
-    for bus in range(len(circuit.pivot) - circuit.references):
+    for bus in range(len(circuit.pivot)):
         angle = if_above(mask, 0.0, load(work.residual, 2 * bus), 0.0)
         growth = if_above(mask, 0.0, load(work.residual, 2 * bus + 1), 0.0)
         x, y = 1.0 - angle * angle * (1 / 12), 0.5 * angle
@@ -60,10 +61,11 @@ def _move(circuit: Circuit, work: Workspace, mask: Lanes) -> None:
 @compiled
 def _rebalance(injections: Injections, participation: np.ndarray, work: Workspace, step: Lanes) -> None:
     for unit in range(len(participation)):
-        if participation[unit] > 0:
+        part = load(participation, unit)
+        if any_above(part, 0.0):
             row = 2 * injections.unit_bus[unit]
-            store(work.target, row, load(work.target, row) + participation[unit] * step)
-            store(work.output, unit, load(work.output, unit) + participation[unit] * injections.base_mva * step)
+            store(work.target, row, load(work.target, row) + part * step)
+            store(work.output, unit, load(work.output, unit) + part * injections.base_mva * step)
 
 
 @compiled
@@ -94,7 +96,8 @@ def advance(
     for bus in range(buses - circuit.references, buses - 1):
         store(work.surplus, bus, if_above(mask, 0.0, 0.0 - load(work.residual, 2 * bus), load(work.surplus, bus)))
     # The part of the step that other units take is a mismatch too. A NaN arrives here as well.
-    mask = if_above(TOLERANCE, worst + magnitude(step) * (1 - sharing.participation[injections.slack]), 0.0, mask)
+    others = 1.0 - load(sharing.participation, injections.slack)
+    mask = if_above(TOLERANCE, worst + magnitude(step) * others, 0.0, mask)
     if any_above(mask, 0.0):
         if sharing.stops:
             forward(circuit, lu, work.handed)
@@ -113,8 +116,16 @@ def substitute_participation(
         store(shift, row, 0.0)
     for unit in range(len(participation)):
         row = 2 * injections.unit_bus[unit]
-        store(shift, row, load(shift, row) + participation[unit])
+        store(shift, row, load(shift, row) + load(participation, unit))
     forward(circuit, lu, shift)
+
+
+@compiled
+def linearise(circuit: Circuit, injections: Injections, sharing: Sharing, lu: np.ndarray, work: Workspace) -> None:
+    assemble(circuit, work.voltage, lu)
+    add_demand_slopes(circuit, injections, work, lu)
+    factorise(circuit, work.is_pq, work.slot_of, lu)
+    substitute_participation(circuit, injections, sharing.participation, lu, work.shift)
 
 
 @compiled
@@ -123,10 +134,7 @@ def newton(
 ) -> Lanes:
     """Newton's method. Returns the mask of the lanes that failed; `lu` belong to the solution."""
     for _ in range(NEWTON_STEPS):
-        assemble(circuit, work.voltage, lu)
-        add_demand_slopes(circuit, injections, work, lu)
-        factorise(circuit, work.is_pq, work.slot_of, lu)
-        substitute_participation(circuit, injections, sharing.participation, lu, work.shift)
+        linearise(circuit, injections, sharing, lu, work)
         mask = advance(circuit, injections, sharing, lu, work.shift, work.is_pq, work, mask)
         if not any_above(mask, 0.0):
             break
@@ -141,8 +149,10 @@ def switch_to_pq(circuit: Circuit, injections: Injections, sharing: Sharing, wor
         changed = spread(0.0)
         for k in range(count):
             bus = injections.switch_bus[k]
-            low = injections.switch_low[k] + curve_at_outputs(injections.switch_curves, k, injections, work)
-            high = injections.switch_high[k] + curve_at_outputs(injections.switch_curves, count + k, injections, work)
+            low = load(injections.switch_low, k) + curve_at_outputs(injections.switch_curves, k, injections, work)
+            high = load(injections.switch_high, k) + curve_at_outputs(
+                injections.switch_curves, count + k, injections, work
+            )
             other = load(work.target, 2 * bus + 1)
             q = power(circuit, work.voltage, bus)[1] - other
             beyond = if_above(q, high, 1.0, if_above(low, q, 1.0, 0.0))

@@ -3,6 +3,9 @@
 Bus types act through the pivots' inverses alone. A PV bus inverts only ∂P/∂θ, which drops its Q
 equation and holds its v; a reference bus inverts nothing. So all lanes share one pattern, even
 when their bus types differ.
+
+A slack bus whose generators have tripped keeps its angle, but not its v. Its Q equation then takes v out of
+its P equation, by a ratio that follows the blocks as the factors' last row.
 """
 
 import numpy as np
@@ -34,7 +37,7 @@ def assemble(circuit: Circuit, voltage: np.ndarray, lu: np.ndarray) -> None:
         e, f = load(voltage, 2 * bus), load(voltage, 2 * bus + 1)
         p, q = spread(0.0), spread(0.0)
         for entry in range(circuit.y_start[bus], circuit.y_start[bus + 1]):
-            far, g, b = circuit.y_bus[entry], circuit.y_g[entry], circuit.y_b[entry]
+            far, g, b = circuit.y_bus[entry], load(circuit.y_g, entry), load(circuit.y_b, entry)
             far_e, far_f = load(voltage, 2 * far), load(voltage, 2 * far + 1)
             real, imaginary = g * far_e - b * far_f, g * far_f + b * far_e
             part_p, part_q = e * real + f * imaginary, f * real - e * imaginary
@@ -57,7 +60,10 @@ def factorise(circuit: Circuit, is_pq: np.ndarray, slot_of: np.ndarray, lu: np.n
         if bus < buses - circuit.references:
             _invert(lu, circuit.pivot[bus], load(is_pq, bus))
         else:
-            _put(lu, circuit.pivot[bus], 0.0, 0.0, 0.0, 0.0)
+            _, b, _, d = block(lu, circuit.pivot[bus])
+            scale = if_above(load(is_pq, bus), 0.0, 1.0 / d, 0.0)
+            _put(lu, circuit.pivot[bus], 0.0, 0.0, 0.0, scale)
+            store(lu, len(lu) - 1, b * scale)
 
 
 @compiled
@@ -93,6 +99,8 @@ def forward(circuit: Circuit, lu: np.ndarray, vector: np.ndarray) -> None:
             p, q = p - a * x - b * y, q - c * x - d * y
         store(vector, 2 * bus, p)
         store(vector, 2 * bus + 1, q)
+    last = len(vector) - 2
+    store(vector, last, load(vector, last) - load(lu, len(lu) - 1) * load(vector, last + 1))
 
 
 @compiled

@@ -156,6 +156,19 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, row, value), generate
 
 
+def in_lanes(columns: np.ndarray) -> np.ndarray:
+    """(rows, columns) → (rows, blocks, WIDTH). The last column fills the last block."""
+    rows, count = columns.shape
+    if spare := -count % WIDTH:
+        columns = np.concatenate([columns, np.repeat(columns[:, -1:], spare, axis=1)], axis=1)
+    return np.require(columns, float, ["C", "W"]).reshape(rows, (count + spare) // WIDTH, WIDTH)
+
+
+def in_blocks(columns: np.ndarray) -> np.ndarray:
+    """Likewise, but (blocks, rows, WIDTH)."""
+    return in_lanes(columns).transpose(1, 0, 2).copy()
+
+
 def empty_rows(*shape: int) -> np.ndarray:
     """An uninitialised (*shape, WIDTH) array whose rows do not straddle cache lines."""
     size = math.prod(shape) * WIDTH

@@ -18,11 +18,11 @@ def _taken(
     """At some δ: what the units take together, and the factors of those that could take more."""
     taken, moving = spread(0.0), spread(0.0)
     for unit in range(len(sharing.participation)):
-        part = sharing.participation[unit]
-        if part > 0:
+        part = load(sharing.participation, unit)
+        if any_above(part, 0.0):
             before, low, high = load(work.unbalanced, unit), injections.stops_mw[unit, 0], injections.stops_mw[unit, 1]
             given = stopped(injections, unit, before + part * level)
-            taken += given - before
+            taken += if_above(part, 0.0, given - before, 0.0)
             moving += if_above(if_above(imbalance, 0.0, high - given, given - low), 0.0, part, 0.0)
     return taken, moving
 
@@ -50,10 +50,13 @@ def draw_on_reserves(injections: Injections, sharing: Sharing, work: Workspace, 
     for row in range(len(work.handed)):
         store(work.handed, row, 0.0)
     for unit in range(len(sharing.participation)):
-        part = sharing.participation[unit]
-        if part > 0:
+        part = load(sharing.participation, unit)
+        if any_above(part, 0.0):
             given = stopped(injections, unit, load(work.unbalanced, unit) + part * level) + part * left
-            row, change = 2 * injections.unit_bus[unit], if_above(mask, 0.0, given - load(work.output, unit), 0.0)
+            row, change = (
+                2 * injections.unit_bus[unit],
+                if_above(mask * part, 0.0, given - load(work.output, unit), 0.0),
+            )
             store(work.output, unit, load(work.output, unit) + change)
             store(work.target, row, load(work.target, row) + change / injections.base_mva)
             store(work.handed, row, load(work.handed, row) + change / injections.base_mva)

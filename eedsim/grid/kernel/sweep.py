@@ -9,12 +9,11 @@ import numpy as np
 
 from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Orders, Sharing, Workspace
 from eedsim.grid.kernel.dependence import book_demand
+from eedsim.grid.kernel.injecting import add_demand, copy_rows, disturb, schedule
 from eedsim.grid.kernel.iteration import advance, newton, substitute_participation, switch_to_pq
-from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, if_above, load, spread, store
+from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, load, spread, store
 from eedsim.grid.kernel.metering import read_meters
-from eedsim.grid.kernel.reading import CONVERGED, FIRST_UNIT
-from eedsim.grid.kernel.reserves import stopped
-from eedsim.model.response import CURTAILABLE, PLANNED
+from eedsim.grid.kernel.reading import CONVERGED
 
 CHORD_STEPS = 16
 
@@ -57,23 +56,23 @@ def _solve_nominal(
 ) -> Lanes:
     every, units = spread(1.0), len(injections.unit_bus)
     if len(starts):
-        _copy(starts, work.voltage, every)
+        copy_rows(starts, work.voltage, every)
     else:
-        _copy(circuit.start, work.voltage, every)
-    _copy(circuit.is_pq, work.is_pq, every)
-    _copy(injections.fixed, work.target, every)
+        copy_rows(circuit.start, work.voltage, every)
+    copy_rows(circuit.is_pq, work.is_pq, every)
+    copy_rows(injections.fixed, work.target, every)
     for unit in range(units):
         follows = unit == injections.slack or injections.unit_floats[unit]
-        _schedule(injections, work, unit, spread(0.0) if follows else load(set_points, unit), every)
+        schedule(injections, work, unit, spread(0.0) if follows else load(set_points, unit), every)
     for k in range(len(injections.reactive_control_bus)):
         row = 2 * injections.reactive_control_bus[k] + 1
         store(work.target, row, load(work.target, row) + load(set_points, units + k) / injections.base_mva)
     for demand in range(len(injections.demand_bus)):
-        _add_demand(injections, work, demand, every)
+        add_demand(injections, work, demand, every)
     book_demand(injections, work, every)
     sharing = Sharing(injections.slack_only, units < 0)  # a plain False would be compiled as a type of its own
     failed = newton(circuit, injections, sharing, work.nominal_lu, work, every)
-    _copy(work.voltage, work.nominal_voltage, every)
+    copy_rows(work.voltage, work.nominal_voltage, every)
     return switch_to_pq(circuit, injections, sharing, work, failed)
 
 
@@ -111,68 +110,14 @@ def _solve_instances(
     block: int,
 ) -> Lanes:
     mask = spread(1.0)
-    _disturb(injections, work, nominal, lane, disturbances, block, mask)
+    disturb(injections, work, nominal, lane, disturbances, block, mask)
     for _ in range(CHORD_STEPS):
         mask = advance(circuit, injections, sharing, work.chord_lu, work.chord_shift, circuit.is_pq, work, mask)
         if not any_above(mask, 0.0):
             break
     if any_above(mask, 0.0) or len(injections.switch_bus):
-        _copy(circuit.is_pq, work.is_pq, spread(1.0))
+        copy_rows(circuit.is_pq, work.is_pq, spread(1.0))
     if any_above(mask, 0.0):
-        _disturb(injections, work, nominal, lane, disturbances, block, mask)
+        disturb(injections, work, nominal, lane, disturbances, block, mask)
         mask = newton(circuit, injections, sharing, work.lu, work, mask)
     return switch_to_pq(circuit, injections, sharing, work, mask)
-
-
-@compiled
-def _disturb(
-    injections: Injections,
-    work: Workspace,
-    nominal: np.ndarray,
-    lane: int,
-    disturbances: np.ndarray,
-    block: int,
-    mask: Lanes,
-) -> None:
-    """Start the lanes under `mask` afresh: at the nominal voltages, with their instances' injections."""
-    units = len(injections.unit_bus)
-    _copy(work.chord_voltage, work.voltage, mask)
-    _copy(work.given, work.target, mask)
-    for unit in range(units):
-        p_mw = 0.0 if injections.unit_floats[unit] else nominal[FIRST_UNIT + unit, lane]
-        drawn = load(disturbances[unit], block)
-        if injections.unit_supply[unit] == PLANNED:
-            drawn *= p_mw
-        elif injections.unit_supply[unit] == CURTAILABLE:
-            drawn = if_above(drawn, p_mw, p_mw, drawn)
-        if len(injections.stops_mw):
-            drawn = stopped(injections, unit, drawn)
-            store(work.unbalanced, unit, drawn)
-        _schedule(injections, work, unit, drawn, mask)
-    store(work.imbalance, 0, if_above(mask, 0.0, 0.0, load(work.imbalance, 0)))
-    for demand in range(len(injections.demand_bus)):
-        _add_demand(injections, work, demand, load(disturbances[units + demand], block) * mask)
-    book_demand(injections, work, mask)
-
-
-@compiled
-def _copy(source: np.ndarray, target: np.ndarray, mask: Lanes) -> None:
-    for row in range(len(target)):
-        store(target, row, if_above(mask, 0.0, load(source, row), load(target, row)))
-
-
-@compiled
-def _schedule(injections: Injections, work: Workspace, unit: int, p_mw: Lanes, mask: Lanes) -> None:
-    row = 2 * injections.unit_bus[unit]
-    store(work.output, unit, if_above(mask, 0.0, p_mw, load(work.output, unit)))
-    store(work.target, row, load(work.target, row) + p_mw * mask * (1 / injections.base_mva))
-    ratio = injections.unit_q_per_p[unit]
-    if ratio != 0:
-        store(work.target, row + 1, load(work.target, row + 1) + p_mw * mask * (ratio / injections.base_mva))
-
-
-@compiled
-def _add_demand(injections: Injections, work: Workspace, demand: int, scaling: Lanes) -> None:
-    row = 2 * injections.demand_bus[demand]
-    store(work.target, row, load(work.target, row) + injections.demand_p[demand] * scaling)
-    store(work.target, row + 1, load(work.target, row + 1) + injections.demand_q[demand] * scaling)

@@ -10,6 +10,7 @@ from eedsim.report.day import tables
 from eedsim.report.day.figures import figures
 from eedsim.report.day.view import DayView
 from eedsim.report.figures.front import front_figures
+from eedsim.report.outages import outage_table
 from eedsim.report.page import render_page
 from eedsim.report.quantities import rate, reliability, risk_measure
 from eedsim.results.record import Record
@@ -49,6 +50,7 @@ def _schedule(view: DayView, featured: bool) -> dict[str, Any]:
         "hours": tables.hours(view),
         "units": tables.units(view),
         "limits": tables.limits(view),
+        "outages": outage_table(view.result, view.row),
     }
 
 

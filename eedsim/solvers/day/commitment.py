@@ -9,6 +9,7 @@ from eedsim.formulation.day import Day
 from eedsim.grid.formula import FormulaEngine
 from eedsim.model.sampling import SampleSet
 from eedsim.solvers.day.congestion import Congestion
+from eedsim.solvers.day.cover import add_cover
 from eedsim.solvers.day.diving import dive
 from eedsim.solvers.day.milp import Milp
 from eedsim.solvers.day.reserve import Reserve
@@ -33,12 +34,15 @@ class Lessons:
     hours: np.ndarray  # (cuts,): Benders cuts, each of which asks for  gains · online[hour] ≥ need
     gains: np.ndarray  # (cuts, units)
     needs: np.ndarray
+    secured: np.ndarray  # (hours, listed outages): those that have not been given up
 
     @classmethod
     def none(cls, day: Day) -> "Lessons":
         branches = np.zeros((2, len(day), np.count_nonzero(day.whole.constraints.kinds == "branches")), dtype=bool)
         no_cuts = np.zeros(0, dtype=int), np.zeros((0, len(day.fleet))), np.zeros(0)
-        return cls(_guessed_losses_mw(day), branches, np.zeros_like(day.must_run), np.zeros(len(day.caps)), *no_cuts)
+        secured = np.tile(day.whole.security.secured if day.whole.security else np.zeros(0, dtype=bool), (len(day), 1))
+        nothing_pinned, no_excess = np.zeros_like(day.must_run), np.zeros(len(day.caps))
+        return cls(_guessed_losses_mw(day), branches, nothing_pinned, no_excess, *no_cuts, secured)
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,8 @@ def commit(hours: Hours, commission: Commission) -> Commitment:
     _add_scalarisation(milp, commission.scalarisation, units.totals[: len(objectives)])
     yielding = [(units.excess, _RAMP), (_add_balance(milp, day, units, lessons.losses_mw), _BALANCE)]
     yielding += [(_add_caps(milp, day, units, lessons), _NETWORK), (_add_cuts(milp, units, lessons), _BALANCE)]
+    if lessons.secured.any():
+        yielding.append((add_cover(milp, day, units, lessons.secured), _MARGIN))
     growing, congested = list[Reserve | Congestion](), lessons.congested
     if commission.risk:
         growing.append(reserve := Reserve(milp, hours, units, commission.sample, commission.risk))

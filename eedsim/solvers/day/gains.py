@@ -17,6 +17,7 @@ def gains_of_running(day: Day, hour: int, part: HourPart, answer: Answer, weight
     problem, balance, limits_mw = part.state.problem, part.balance, day.limits_mw[hour]
     nodes = problem.network[0].unit_nodes if problem.network else np.zeros(len(day.fleet), dtype=int)
     price = answer.multipliers[balance.nodes[nodes]] / balance.base_mw
+    price -= answer.multipliers[part.guards] @ part.planes.slopes[:, : len(price)]
     spent = sum(weight * day.fleet.curves[name].value(limits_mw.T).T for name, weight in weights.items()) / SCALE_MW
     gains = (price * limits_mw - spent + _for_reserve(day, part, answer, limits_mw)).max(axis=0)
     if day.grid:

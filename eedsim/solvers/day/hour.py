@@ -9,6 +9,7 @@ from eedsim.solvers.balance import Balance, add_balance
 from eedsim.solvers.bus_types import BusTypes
 from eedsim.solvers.corrections import Corrections
 from eedsim.solvers.day.centring import add_centring
+from eedsim.solvers.day.guarding import Planes
 from eedsim.solvers.day.tightening import Cuts
 from eedsim.solvers.programme import Answer, Programme
 
@@ -59,6 +60,9 @@ class HourPart:
     limits: Sides
     margins: Sides
     cuts: np.ndarray  # which of those that were given have a row in this hour
+    planes: Planes
+    guards: np.ndarray  # expressions, one for each plane
+    unguarded: np.ndarray  # variables: by how much each gives way
 
     def dispatch(self, x: np.ndarray) -> np.ndarray:
         balance = self.balance
@@ -67,10 +71,9 @@ class HourPart:
         return self.state.problem.decisions.admissible(np.concatenate([p_mw, *controls]))
 
     def penalties(self, x: np.ndarray) -> np.ndarray:
-        """What the balance, the limits and the margins pay for giving way."""
-        return np.array([BALANCE, NETWORK, MARGIN]) * [
-            x[variables].sum() for variables in (self.unmet, self.limits.violations, self.margins.violations)
-        ]
+        """What the balance, the limits, and the margins and outages pay for giving way."""
+        yielding = self.unmet, self.limits.violations, np.append(self.margins.violations, self.unguarded)
+        return np.array([BALANCE, NETWORK, MARGIN]) * [x[variables].sum() for variables in yielding]
 
     def prices(self, answer: Answer) -> np.ndarray:
         """(low or high, rows): the multipliers of each limit and its margins together, for one scale of the row."""
@@ -83,7 +86,7 @@ class HourPart:
         return prices
 
 
-def add_hour(programme: Programme, state: HourState, cuts: Cuts | None) -> HourPart:
+def add_hour(programme: Programme, state: HourState, cuts: Cuts | None, planes: Planes | None) -> HourPart:
     problem, table = state.problem, state.problem.constraints
     balance = add_balance(programme, state.modelled, state.dispatch, state.voltage, state.bus_types)
     programme.fix(balance.measured[state.left_out], 0.0)
@@ -109,7 +112,26 @@ def add_hour(programme: Programme, state: HourState, cuts: Cuts | None) -> HourP
     }
     kept = np.flatnonzero([name in row_of for name in cuts.names]) if cuts else np.zeros(0, dtype=int)
     margins = _add_margins(programme, balance, state, cuts[kept], row_of) if cuts and len(kept) else Sides(*[kept] * 4)
-    return HourPart(state, balance, _add_unmet(programme, balance, problem), nominal, margins, kept)
+    planes = planes or Planes(kept[:0], np.zeros((0, len(problem.decisions))), np.zeros(0))
+    unmet = _add_unmet(programme, balance, problem)
+    return HourPart(state, balance, unmet, nominal, margins, kept, planes, *_add_planes(programme, balance, planes))
+
+
+def _add_planes(programme: Programme, balance: Balance, planes: Planes) -> tuple[np.ndarray, np.ndarray]:
+    blocks = (
+        (balance.outputs, balance.base_mw),
+        (balance.voltage_set_points, 1.0),
+        (balance.reactive_set_points, balance.base_mw),
+    )
+    variables = np.concatenate([own for own, _ in blocks])
+    slopes = planes.slopes * np.concatenate([np.full(len(own), per_unit) for own, per_unit in blocks])
+    violations = programme.variables(np.maximum(slopes @ programme.start[variables] - planes.bound, 0), low=0.0)
+    expressions, (plane, decision) = programme.expressions(len(violations)), np.nonzero(slopes)
+    programme.add_linear(expressions[plane], variables[decision], slopes[plane, decision])
+    programme.add_linear(expressions, violations, -1.0)
+    programme.require(expressions, high=planes.bound)
+    programme.penalise(violations, MARGIN)
+    return expressions, violations
 
 
 def _add_sides(

@@ -7,12 +7,13 @@ import numpy as np
 from eedsim.formulation.day import Day, Schedule
 from eedsim.model.sampling import SampleSet
 from eedsim.solvers.day.commitment import Commission, Commitment, Lessons
+from eedsim.solvers.day.guarding import Guarded, Guarding, Planes
 from eedsim.solvers.day.hour import SCALE_MW
 from eedsim.solvers.day.settling import GIVES_WAY, Settled, Settling
 from eedsim.solvers.day.tightening import Cuts, Tightening, Trial
 from eedsim.solvers.goal import CONVERGED, INFEASIBLE, STALLED, UNRELIABLE, Scalarisation
 
-COMMIT, SETTLE, TIGHTEN, DONE = "commit", "dispatch", "margins", "done"
+COMMIT, SETTLE, GUARD, TIGHTEN, DONE = "commit", "dispatch", "secure", "margins", "done"
 
 _MOST_COMMITMENTS, _MOST_ROUNDS = 12, 10  # the latter for each of the former
 _FREE_COMMITMENTS, _FREE_ROUNDS = 4, 2
@@ -26,6 +27,7 @@ _LOCAL = 0.7  # of the highest gain per MW: a unit that comes so near is where t
 _OVERRATED = 1.2  # a gain at the margin is more than the whole step brings
 _BINDING = 1e-4  # as the price of a cut
 _SURPRISING_LOSSES = 0.003  # of the demand
+_MOST_STRIKES = 3  # times that an outage's planes may give way in an hour, before it is given up there
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,8 @@ class Planned:
     gap: float
     unmet_mw: np.ndarray
     prices: np.ndarray  # (…, nodes), in $/MWh
-    shadow_prices: tuple[
-        dict[str, np.ndarray], ...
-    ]  # by the limit's name: (low or high,), in $/h for one scale of its row
+    shadow_prices: tuple[dict[str, np.ndarray], ...]  # by the limit's name: (low or high,), in $/h for one scale
+    secured: np.ndarray  # (…, listed outages): those that it is to survive
 
 
 class Plan:
@@ -63,6 +64,8 @@ class Plan:
         self._keep: np.ndarray | None = None
         self._free, self._failures, self._reliability = np.ones(hours, dtype=bool), np.zeros(hours), np.ones(hours)
         self._cuts: list[Cuts | None] = [None] * hours
+        self._planes: list[Planes | None] = [None] * hours
+        self._strikes, self._insecure = np.zeros(lessons.secured.shape), np.array(lessons.secured.any(axis=1))
         self._bends: list[Tightening | None] = [None] * hours
         self._limit_prices: list[dict[str, np.ndarray]] = [{}] * hours
         self._unmet_mw, self._losses_mw, self._per_dollar = np.zeros(hours), np.zeros(hours), np.zeros(hours)
@@ -99,10 +102,11 @@ class Plan:
         set_points[changed, 0] = commitment.p_mw[changed]
         self._schedule, self._bounds_mw, self._stale = Schedule(commitment.online, set_points), bounds_mw, changed
         self._free = _widened(changed, 1) | self._troubled | (self._keep is None)
+        self._planes = [None if new else planes for planes, new in zip(self._planes, changed, strict=True)]
         self._rounds, self._failures[changed], self.step = 0, 0, SETTLE
 
     def settling(self) -> Settling:
-        guidance = tuple(self._cuts), tuple(self._bends), _DAMPING * self._failures**2
+        guidance = tuple(self._cuts), tuple(self._bends), _DAMPING * self._failures**2, tuple(self._planes)
         return Settling(self._scalarisation, self._schedule, self._bounds_mw, self._free, bool(self._best), *guidance)
 
     def settled(self, settled: Settled) -> None:
@@ -127,10 +131,28 @@ class Plan:
             self._cuts[hour] = cuts[stay] if (cuts := self._cuts[hour]) else None
         # Instances of a plan that breaks its limits would only mislead.
         mendable = self._may_commit and (self._penalties[:, :2].sum(axis=1) > GIVES_WAY).any() and self._commitments < 2
-        if self._day.whole.stochastic and settled.optimal and not mendable:
+        if (self._day.whole.stochastic or self._day.whole.secures) and settled.optimal and not mendable:
+            self.step = GUARD if self._day.whole.secures else TIGHTEN
+        else:
+            self._go_on()
+
+    def guardings(self) -> list[Guarding]:
+        schedule, secured, hours = self._schedule, self._lessons.secured, np.flatnonzero(self._free).tolist()
+        return [Guarding(hour, schedule.online[hour], schedule.set_points[hour], secured[hour]) for hour in hours]
+
+    def guarded(self, found: list[Guarded]) -> None:
+        """An hour in which an outage is given up is settled once more, without it."""
+        for hour, new, gave_way in zip(np.flatnonzero(self._free), found, self._settled.giving_way, strict=True):
+            self._strikes[hour] += (new.failed & gave_way) | new.diverged
+            planes = old + new if (old := self._planes[hour]) else new
+            self._planes[hour] = planes[self._strikes[hour, planes.outage] < _MOST_STRIKES]
+            self._insecure[hour] = new.failed.any()
+        self._lessons = replace(self._lessons, secured=self._lessons.secured & (self._strikes < _MOST_STRIKES))
+        if self._day.whole.stochastic:
             self.step = TIGHTEN
         else:
             self._go_on()
+            self._stale = np.zeros_like(self._stale)
 
     def trials(self) -> list[Trial]:
         schedule, trials = self._schedule, []
@@ -163,10 +185,11 @@ class Plan:
         """Commit other units for what these cannot do; settle again with new margins; or end."""
         day, settled = self._day, self._settled
         broken, unreliable = self._penalties[:, :2].sum(axis=1) > GIVES_WAY, self._reliability < self._terms.required
-        hopeless = unreliable & (self._penalties[:, 2] > GIVES_WAY) & ~self._stale
+        insecure, most_rounds = self._insecure, _MOST_ROUNDS * (1 + 2 * day.whole.secures)
+        hopeless = (unreliable | insecure) & (self._penalties[:, 2] > GIVES_WAY) & ~self._stale
         over_caps = (settled.cap_excess > 1e-6 * abs(np.array(list(day.caps.values())))).any()
         first_look = day.whole.stochastic and self._tried <= 1
-        self._troubled = broken | unreliable | first_look
+        self._troubled = broken | unreliable | insecure | first_look
         self._record(bool(broken.any() or settled.passes_ramps or over_caps), unreliable, first_look)
         surprised = abs(self._losses_mw - self._lessons.losses_mw) > _SURPRISING_LOSSES * abs(day.net_demand_mw)
         again = over_caps or (self._terms.thorough and self._commitments == 1 and surprised.any())
@@ -176,9 +199,10 @@ class Plan:
             self._learn(broken | hopeless, everywhere=bool(again or self._terms.thorough))
             self.step = COMMIT
         elif first_look or (
-            (unreliable & ~broken & ~(hopeless & (self._failures > 4))).any() and self._rounds < _MOST_ROUNDS
+            (((unreliable & ~(hopeless & (self._failures > 4))) | insecure) & ~broken).any()
+            and self._rounds < most_rounds
         ):
-            self._free = unreliable | first_look | (hopeless.any() and _widened(hopeless, 1))
+            self._free = unreliable | insecure | first_look | (hopeless.any() and _widened(hopeless, 1))
             self.step = SETTLE
         else:
             self.step = DONE
@@ -209,9 +233,9 @@ class Plan:
 
     def _record(self, infeasible: bool, unreliable: np.ndarray, provisional: bool) -> None:
         day, schedule = self._day, self._schedule
-        status = INFEASIBLE if infeasible else UNRELIABLE if unreliable.any() else CONVERGED
+        status = INFEASIBLE if infeasible or self._insecure.any() else UNRELIABLE if unreliable.any() else CONVERGED
         status = status if self._settled.optimal else STALLED
-        shortfall = float(np.maximum(self._terms.required - self._reliability, 0).mean())
+        shortfall = float(np.maximum(self._terms.required - self._reliability, 0).mean() + self._insecure.mean())
         shortfall += infeasible * (1 + self._penalties[:, :2].sum()) + 1e12 * (status == STALLED) + 1e-12 * provisional
         value = float(
             self._scalarisation.of(np.array([day.totals(name, schedule).sum() for name in day.whole.objectives]))
@@ -224,9 +248,10 @@ class Plan:
             {name: own * SCALE_MW * per_dollar for name, own in prices.items()} for prices, per_dollar in pairs
         )
         prices = self._prices * per_dollar[:, None]
-        self._best.append(
-            ((shortfall, value), Planned(schedule, status, self._gap, self._unmet_mw.copy(), prices, shadow_prices))
+        planned = Planned(
+            schedule, status, self._gap, self._unmet_mw.copy(), prices, shadow_prices, self._lessons.secured
         )
+        self._best.append(((shortfall, value), planned))
 
 
 def _widened(hours: np.ndarray, by: int) -> np.ndarray:

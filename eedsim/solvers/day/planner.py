@@ -1,8 +1,8 @@
 """The front of a day: its points advance side by side, and each round of tasks goes to the workers together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
@@ -15,13 +15,15 @@ from eedsim.model.sampling import Purpose, SampleSet
 from eedsim.scenario.schema import Settings
 from eedsim.solvers.calibration import passing_reliability, required_reliability
 from eedsim.solvers.day.commitment import Commission, Lessons, commit, typical_rate
-from eedsim.solvers.day.plan import COMMIT, DONE, SETTLE, TIGHTEN, Plan, Planned, Terms
+from eedsim.solvers.day.guarding import guard
+from eedsim.solvers.day.plan import COMMIT, DONE, GUARD, SETTLE, TIGHTEN, Plan, Planned, Terms
 from eedsim.solvers.day.settling import settle
 from eedsim.solvers.day.tightening import tighten
 from eedsim.solvers.goal import Scalarisation
 from eedsim.solvers.spacing import interior_scalarisations
 
 _POINTS = 7
+_ENOUGH = 0.7  # of the points that were asked for
 _STEERING_SAMPLES = 4096
 _SMALL = 500  # decisions to run or not
 _GAP, _SMALL_GAP = 3e-3, 1e-5
@@ -34,11 +36,31 @@ class Planner:
     runner: Tasks[Day]
     settings: Settings
     step: Callable[[str, str], AbstractContextManager[OnDone]]  # keeps account of one, under its name and a remark
+    _lessons: Lessons = field(init=False)
 
     def front(self) -> list[Planned]:
-        day = self.runner.problem
-        scalarisations, lessons = self._scalarisations(Lessons.none(day))
-        plans = [Plan(day, scalarisation, self._terms, lessons) for scalarisation in scalarisations]
+        scalarisations, self._lessons = self._scalarisations(Lessons.none(self.runner.problem))
+        return self._planned(scalarisations)
+
+    def in_the_gaps(self, kept: Sequence[Planned]) -> list[Planned]:
+        """More, if too few of a front of two objectives were worth keeping. `kept` are those, in order.
+
+        Units come whole, so several aims may lead to one commitment, or to one that another beats.
+        """
+        day, wanted = self.runner.problem, self.settings.search.points or _POINTS
+        if len(day.whole.objectives) != 2 or not day.commits or not 1 < len(kept) < _ENOUGH * wanted:
+            return []
+        totals = np.array([[day.totals(name, own.schedule).sum() for name in day.whole.objectives] for own in kept])
+        steps = np.diff(totals, axis=0) / np.ptp(totals, axis=0).clip(_SAME)
+        widths, counts = np.sqrt(np.maximum(-steps.prod(axis=1), 0)), np.zeros(len(steps), dtype=int)
+        for _ in range(wanted - len(kept) if widths.any() else 0):
+            counts[(widths / (counts + 1)).argmax()] += 1
+        return self._planned(
+            [own for k in np.flatnonzero(counts) for own in self._between(totals[k : k + 2], counts[k])]
+        )
+
+    def _planned(self, scalarisations: list[Scalarisation]) -> list[Planned]:
+        plans = [Plan(self.runner.problem, own, self._terms, self._lessons) for own in scalarisations]
         while any(plan.step != DONE for plan in plans):
             remark = f"{sum(plan.step == DONE for plan in plans)} of {len(plans)} schedules finished"
             if due := [plan for plan in plans if plan.step == COMMIT]:
@@ -49,21 +71,27 @@ class Planner:
                 solved = self._map(settle, [plan.settling() for plan in due], SETTLE, remark)
                 for plan, settled in zip(due, solved, strict=True):
                     plan.settled(settled)
-            if trials := {plan: plan.trials() for plan in plans if plan.step == TIGHTEN}:
-                every = [trial for own in trials.values() for trial in own]
-                tried = iter(self._map(tighten, every, TIGHTEN, remark))
-                for plan, own in trials.items():
-                    plan.tightened(list(islice(tried, len(own))))
+            guardings = {plan: plan.guardings() for plan in plans if plan.step == GUARD}
+            for plan, guarded in self._by_plan(guard, guardings, GUARD, remark):
+                plan.guarded(guarded)
+            trials = {plan: plan.trials() for plan in plans if plan.step == TIGHTEN}
+            for plan, tightenings in self._by_plan(tighten, trials, TIGHTEN, remark):
+                plan.tightened(tightenings)
         return [plan.best for plan in plans]
 
     def _map(self, task: Task[Item, Answer], items: list[Item], step: str, remark: str = "") -> list[Answer]:
         with self.step(step, remark) as on_done:
             return self.runner.map(task, items, on_done)
 
+    def _by_plan(
+        self, task: Task[Item, Answer], items: dict[Plan, list[Item]], step: str, remark: str
+    ) -> list[tuple[Plan, list[Answer]]]:
+        answers = iter(self._map(task, [item for own in items.values() for item in own], step, remark) if items else ())
+        return [(plan, list(islice(answers, len(own)))) for plan, own in items.items()]
+
     def _scalarisations(self, lessons: Lessons) -> tuple[list[Scalarisation], Lessons]:
         """The ends, and evenly spaced points between. Relaxed ends show where those lie, and which branches bind."""
-        day, terms = self.runner.problem, self._terms
-        rates = np.array([typical_rate(day, name) for name in day.whole.objectives])
+        day, terms, rates = self.runner.problem, self._terms, self._rates
         tie_break = max(3 * terms.gap * day.commits, 1e-5)  # a smaller one would be lost in the gap
         ends = [Scalarisation(np.where(own, 1, tie_break) / rates) for own in np.eye(len(rates))]
         if len(ends) == 1 or (count := (self.settings.search.points or _POINTS) - len(ends)) < 1:
@@ -75,11 +103,18 @@ class Planner:
         lessons = replace(lessons, congested=np.any([each.congested for each in relaxed], axis=0))
         if (np.ptp(corners, axis=0) > _SAME * abs(corners).max(axis=0)).sum() < 2:
             return ends, lessons
+        return [*self._between(corners, count), *ends], lessons
+
+    def _between(self, corners: np.ndarray, count: int) -> list[Scalarisation]:
         between, _ = interior_scalarisations(corners, corners, count)
-        scaled = [
-            replace(own, weights=own.weights / (own.weights @ rates), blend=own.blend or _BLEND) for own in between
+        return [
+            replace(own, weights=own.weights / (own.weights @ self._rates), blend=own.blend or _BLEND)
+            for own in between
         ]
-        return [*scaled, *ends], lessons
+
+    @cached_property
+    def _rates(self) -> np.ndarray:
+        return np.array([typical_rate(self.runner.problem, name) for name in self.runner.problem.whole.objectives])
 
     @cached_property
     def _terms(self) -> Terms:
@@ -89,8 +124,8 @@ class Planner:
         sample, required = SampleSet(search.seed, Purpose.REFINE, size, "sobol"), 0.0
         if day.whole.target:
             steering, validating = (
-                min(min(forecast.days(purpose) or count for forecast in day.forecasts), count)
-                for purpose, count in ((Purpose.REFINE, size), (Purpose.VALIDATE, validation.samples))
+                min(replace(day.whole, forecast=forecast).trials(own) for forecast in day.forecasts)
+                for own in (sample, SampleSet(purpose=Purpose.VALIDATE, size=validation.samples))
             )
             passing = passing_reliability(day.whole.target, validating, validation.confidence)
             required = required_reliability(passing, 1.0, 2 / (1 / steering + 1 / validating))

@@ -14,7 +14,7 @@ from eedsim.solvers.day.milp import Milp
 from eedsim.solvers.day.units import Units
 
 _RISKS = np.array([0.2, 0.5])  # the shares of the risk that a surplus and a deficit may take
-_LOSS_ALLOWANCE = 1.03  # power from further off loses more
+LOSS_ALLOWANCE = 1.03  # power from further off loses more
 _TAIL = 4  # instances that give a tangent's slope
 _DEEP = 16  # instances that make up a deep deficit
 _SETTLED = 0.01  # of the requirement
@@ -59,7 +59,7 @@ class Reserve:
         milp.require((outputs[:, holders], 1), (self._units.online[:, holders], -fleet.p_max_mw[holders]), high=0)
         milp.require((outputs[:, plants], 1), (plan[:, plants], -1), high=0)
         unmet = milp.variables((len(day),))
-        milp.require((unmet, 1), (self.lacking[:, 1], -_LOSS_ALLOWANCE), high=0)
+        milp.require((unmet, 1), (self.lacking[:, 1], -LOSS_ALLOWANCE), high=0)
         rows = milp.require((unmet, 1), low=0, high=0)[:, None]
         milp.add(rows, outputs)
         milp.add(rows, plan, -1)
@@ -70,7 +70,7 @@ class Reserve:
         for hour, (plan, drawn) in enumerate(zip(p_mw[..., None], self._drawn, strict=True)):
             drawn = drawn[: len(plan)]
             deficit = self._load_errors[hour] + (plan - self._response.before_balancing(plan, drawn)).sum(axis=0)
-            for side, sign in enumerate((-_LOSS_ALLOWANCE, _LOSS_ALLOWANCE)):
+            for side, sign in enumerate((-LOSS_ALLOWANCE, LOSS_ALLOWANCE)):
                 tail = np.argsort(-sign * deficit)[int(self._risk * _RISKS[side] * len(deficit)) :][:_TAIL]
                 if (needed := sign * deficit[tail[0]]) > held_mw[hour, side] * (1 + _SETTLED) + 1e-6:
                     slope = sign * (1 - self._response.follows_plan(plan, drawn[:, tail])).mean(axis=1)
@@ -101,4 +101,8 @@ class Reserve:
 
 def _disturbances(hours: Hours, hour: int, sample: SampleSet) -> np.ndarray:
     evaluator = hours.evaluator(hour, hours.problem.may_run[hour])
-    return np.hstack([evaluator.page(sample, page).disturbances for page in sample.pages[:4]])
+    pages = [evaluator.page(sample, page) for page in sample.pages[:4]]
+    drawn = np.hstack([page.disturbances for page in pages])
+    if out := [page.trips.units for page in pages if page.trips]:
+        drawn[: len(out[0])] *= ~np.hstack(out)
+    return drawn

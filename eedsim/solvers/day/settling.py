@@ -11,7 +11,8 @@ from eedsim.solvers.corrections import Corrections
 from eedsim.solvers.curves import add_constant, add_planned_totals
 from eedsim.solvers.day.commitment import typical_rate
 from eedsim.solvers.day.gains import gains_of_running
-from eedsim.solvers.day.hour import NETWORK, SCALE_MW, HourPart, HourState, add_hour
+from eedsim.solvers.day.guarding import Planes
+from eedsim.solvers.day.hour import MARGIN, NETWORK, SCALE_MW, HourPart, HourState, add_hour
 from eedsim.solvers.day.links import add_ramps, add_stores
 from eedsim.solvers.day.tightening import Cuts, Tightening
 from eedsim.solvers.goal import Scalarisation
@@ -39,6 +40,7 @@ class Settling:
     cuts: tuple[Cuts | None, ...]
     bends: tuple[Tightening | None, ...]  # whose tilts and curvatures the objectives get
     damping: np.ndarray  # (hours,): by how much of its price a move of 100 MW raises the price of the next MW
+    planes: tuple[Planes | None, ...]
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Settled:
     priced: np.ndarray  # their names
     limit_prices: np.ndarray  # (limits, low or high), for one scale of the row
     cut_prices: np.ndarray  # (the free hours' cuts, end to end,)
+    giving_way: np.ndarray  # (…, listed outages)
     load_flows: int
 
 
@@ -129,7 +132,10 @@ class _Built:
     def __init__(self, day: Day, settling: Settling, states: dict[int, HourState]) -> None:
         self._day, self._settling, self.programme = day, settling, Programme()
         programme, schedule = self.programme, settling.schedule
-        self.parts = {hour: add_hour(programme, state, settling.cuts[hour]) for hour, state in states.items()}
+        self.parts = {
+            hour: add_hour(programme, state, settling.cuts[hour], settling.planes[hour])
+            for hour, state in states.items()
+        }
         base_mw = next(iter(self.parts.values())).balance.base_mw
         stay = schedule.p_mw / base_mw
         outputs = np.array(
@@ -197,6 +203,7 @@ class _Built:
         unmet_mw = np.array([x[part.unmet] @ [SCALE_MW, -SCALE_MW] for part in parts])
         supplied_mw = np.array([x[part.balance.supplies].sum() * part.balance.base_mw for part in parts])
         counts = weights.get("cost", 0) * typical_rate(day, "cost") > 0.02 and answer.optimal
+        listed = np.arange(len(day.whole.security.names) if day.whole.security else 0)
         return Settled(
             set_points=np.array([part.state.problem.decisions.by_unit(part.dispatch(x)) for part in parts]),
             optimal=answer.optimal,
@@ -214,5 +221,6 @@ class _Built:
             ),
             limit_prices=np.vstack([own[:, rows].T for own, rows in zip(limit_prices, priced, strict=True)]),
             cut_prices=np.concatenate(cut_prices),
+            giving_way=np.array([np.isin(listed, p.planes.outage[MARGIN * x[p.unguarded] > GIVES_WAY]) for p in parts]),
             load_flows=load_flows,
         )

@@ -11,6 +11,9 @@ from eedsim.results.summary import Infeasibility, Violation
 from eedsim.scenario.scenario import Scenario
 from eedsim.scenario.schema import OPTIMIZE
 from eedsim.study.day.tables import Judged
+from eedsim.study.offer import GIVEN
+from eedsim.study.outages.account import insecurity
+from eedsim.study.outages.table import DIVERGED, VIOLATED
 
 _ROUNDING_MW = 1e-3
 _MOST_NAMED = 3
@@ -21,6 +24,7 @@ Finding = tuple[Violation, str, str]  # the worst case, a sentence on it, and th
 def diagnose(scenario: Scenario, nearest: Judged) -> Infeasibility:
     unmet = abs(nearest.planned.unmet_mw) > _ROUNDING_MW
     findings = [*_unmet(scenario, nearest), *_broken(scenario, nearest, unmet), *_unreliable(scenario, nearest, unmet)]
+    findings += _insecure(nearest, unmet)
     remedies = list(dict.fromkeys(remedy for _, _, remedy in findings))
     sentences = [sentence for _, sentence, _ in findings]
     if len(sentences) > 2 * _MOST_NAMED:
@@ -130,6 +134,16 @@ def _unreliable(scenario: Scenario, judged: Judged, unmet: np.ndarray) -> Iterat
         )
     violation = _violation("reliability", worst["reliability"], target, "", worst["time"])
     yield violation, " ".join(words), ", or ".join(ways) + _to_commit(scenario, (~judged.day.may_run).any())
+
+
+def _insecure(judged: Judged, unmet: np.ndarray) -> Iterator[Finding]:
+    if not judged.day.whole.secures:
+        return
+    failed = judged.outages[judged.outages["status"].isin([VIOLATED, DIVERGED])]
+    if len(failed := failed[~failed["time"].isin(pd.Index(judged.times)[unmet])]):
+        found, when = insecurity(failed, judged.found_by == GIVEN), pd.Index(judged.times).isin(failed["time"])
+        worst: Violation = {**found["must_give"][0], "time": failed["time"].iloc[0].isoformat()}
+        yield worst, f"At {spoken(judged.times, when)}, it is not secure.", found["message"]
 
 
 def _to_commit(scenario: Scenario, might_help: object) -> str:

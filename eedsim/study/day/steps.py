@@ -1,7 +1,7 @@
 """One study of a day: plan → validate → audit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
@@ -14,6 +14,7 @@ from eedsim.formulation.day import Day, Schedule
 from eedsim.grid.engines import Difference
 from eedsim.results.summary import Audit
 from eedsim.scenario.schema import LOCAL
+from eedsim.solvers.day.commitment import Lessons
 from eedsim.solvers.day.plan import Planned
 from eedsim.solvers.day.planner import Planner
 from eedsim.study import audit, validation
@@ -23,6 +24,7 @@ from eedsim.study.day.tables import Judged, by_hour, by_schedule, front_table
 from eedsim.study.day.verdicts import Review, Validation, review, unpacked, validate
 from eedsim.study.ledger import Ledger
 from eedsim.study.offer import GIVEN, NO_STATUS
+from eedsim.study.outages.account import account
 from eedsim.study.result import Result
 
 _SOLVERS = "highs and ipopt"
@@ -39,12 +41,17 @@ class DayStudy:
         self.ledger.heading["method"] = {"name": LOCAL}
         planner = Planner(self.runner, self.ledger.scenario.settings, partial(self.ledger.step, self.runner))
         judged = self._validated(planner.front(), _SOLVERS, self.runner.problem.commits)
-        return self._concluded([judged[row] for row in self._rows_to_offer(judged)])
+        kept = [judged[row] for row in self._rows_to_offer(judged)]
+        if more := planner.in_the_gaps([each.planned for each in kept if each.totals["feasible"]]):
+            judged = kept + self._validated(more, _SOLVERS, self.runner.problem.commits)
+            kept = [judged[row] for row in self._rows_to_offer(judged)]
+        return self._concluded(kept)
 
     def evaluate(self, schedules: Sequence[Schedule]) -> Result:
         day = self.runner.problem
         prices = np.full((len(day), len(day.whole.network[0].voltage) if day.whole.network else 1), np.nan)
-        planned = [Planned(own, NO_STATUS, np.nan, np.zeros(len(day)), prices, ({},) * len(day)) for own in schedules]
+        unpriced, secured = (dict[str, np.ndarray](),) * len(day), Lessons.none(day).secured
+        planned = [Planned(own, NO_STATUS, np.nan, np.zeros(len(day)), prices, unpriced, secured) for own in schedules]
         its_own = not day.commits and all((own.online == day.must_run).all() for own in schedules)
         judged = self._validated(planned, GIVEN, not its_own)
         self.ledger.notes += imbalances(schedules, by_schedule([each.units for each in judged]))
@@ -53,11 +60,12 @@ class DayStudy:
     def _validated(self, planned: Sequence[Planned], found_by: str, times_bind: bool) -> list[Judged]:
         scenario, day, asked = self.ledger.scenario, self.runner.problem, []
         sample, confidence = validation.validation_sample(scenario), scenario.settings.validation.confidence
+        given_each = sample.first(scenario.settings.outages.samples if scenario.settings.outages else 0)
         for each in planned:
             for hour, known in enumerate(each.shadow_prices):
                 priced = np.array(list(known), dtype=str), np.reshape(list(known.values()), (-1, 2))
                 plan = hour, each.schedule.online[hour], each.schedule.set_points[hour]
-                asked.append(Validation(*plan, sample, confidence, *priced))
+                asked.append(Validation(*plan, sample, confidence, *priced, each.secured[hour], given_each))
         with self.ledger.step(self.runner, "validate") as on_done:
             verdicts = self.runner.map(validate, asked, on_done)
         self.runner.count.diverged += sum(verdict.diverged if verdict.converged else 1 for verdict in verdicts)
@@ -83,6 +91,11 @@ class DayStudy:
         notable = validation.notable_rows(front, scenario.objectives)
         audited, buses, branches = self._audited(judged, list(dict.fromkeys(notable.values())))
         self.ledger.notes += self._unenforced(buses, branches)
+        outages = (
+            by_schedule([each.outages for each in judged]) if self.runner.problem.whole.security else pd.DataFrame()
+        )
+        if len(outages):
+            self.ledger.outages = account(scenario.problem, judged[next(iter(notable.values()))].outages, None)
         infeasibility = None if front["feasible"].any() else diagnose(scenario, judged[0])
         return Result(
             summary=self.ledger.summary(self.runner, front, notable, infeasibility, audited),
@@ -95,6 +108,7 @@ class DayStudy:
             branches=branches,
             hours=by_schedule([each.hours for each in judged]),
             schedule=by_schedule([each.units for each in judged]),
+            outages=outages,
         )
 
     def _audited(self, judged: list[Judged], notable: list[int]) -> tuple[Audit | None, pd.DataFrame, pd.DataFrame]:
@@ -107,9 +121,10 @@ class DayStudy:
                 hour,
                 each.schedule.online[hour],
                 each.schedule.set_points[hour],
-                replace(sample, size=min(sample.size, _AUDITED_INSTANCES * (row == notable[0]))),
+                sample.first(_AUDITED_INSTANCES * (row == notable[0])),
                 each.planned.prices[hour] if row in notable else None,
                 sample,
+                int(row == notable[0] and day.whole.security is not None),
             )
             for row, each in enumerate(judged)
             for hour in range(len(day))

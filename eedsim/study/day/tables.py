@@ -130,6 +130,10 @@ class Judged:
         linking = linking.assign(side=side, broken_nominally=True, failures=0, failure_rate=0.0, shadow_price=np.nan)
         return pd.concat([part for part in (parts, linking[parts.columns]) if len(part)], ignore_index=True)
 
+    @cached_property
+    def outages(self) -> pd.DataFrame:
+        return by_hour([unpacked(verdict.outages) for verdict in self.verdicts], self.times)
+
     @property
     def _mean_prices(self) -> np.ndarray:
         """Weighted by the loads."""

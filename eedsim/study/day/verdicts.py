@@ -1,17 +1,20 @@
 """The tasks that judge one hour of one schedule: on fresh instances, and again in pandapower."""
 
 import io
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from eedsim.evaluation.chunks import Chunk, pool, tally
+from eedsim.evaluation.evaluator import Evaluator
 from eedsim.evaluation.hours import Hours
+from eedsim.evaluation.screening import impacts
 from eedsim.grid.engines import Difference
 from eedsim.model.sampling import PAGE, SampleSet
-from eedsim.study.audit import second_opinion
+from eedsim.study.audit import first_page, second_opinion, worst_outages
 from eedsim.study.binding import limits_table
+from eedsim.study.outages.table import inquiries, table_of
 from eedsim.study.survey import branch_table, bus_table, loading_sums
 
 
@@ -28,6 +31,8 @@ class Validation(Hour):
     confidence: float
     priced: np.ndarray  # (some limits,): their names
     shadow_prices: np.ndarray  # (…, low or high), for one scale of the row
+    secured: np.ndarray  # (listed outages,)
+    given_each: SampleSet  # for the R given each of them
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Verdict:
     trials: int
     diverged: int
     limits: np.ndarray  # a packed table
+    outages: np.ndarray  # likewise
     load_flows: int
 
 
@@ -49,6 +55,7 @@ class Verdict:
 class Review(Hour):
     prices: np.ndarray | None  # (nodes,), if the buses and branches are wanted
     surveyed: SampleSet  # for the spread of the loadings
+    outages: int  # how many of each kind to audit
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,7 @@ class Opinion:
 
 
 def validate(hours: Hours, asked: Validation) -> Verdict:
-    evaluator, sample = hours.evaluator(asked.hour, asked.online), asked.sample
+    evaluator, sample = Evaluator(hours.hour(asked.hour, asked.online).securing(asked.secured)), asked.sample
     problem, table = evaluator.problem, evaluator.problem.constraints
     dispatch = problem.decisions.from_units(asked.set_points)[None]
     statistics = pool([[tally(evaluator, Chunk(dispatch, sample, sample.pages, repair=False))]], sample)
@@ -75,6 +82,11 @@ def validate(hours: Hours, asked: Validation) -> Verdict:
         & ~limits["broken_nominally"]
         & (limits["failures"] == 0)
     )
+    outages, found = pd.DataFrame(), []
+    if problem.security and hours.problem.whole.security:
+        found = [impacts(evaluator, own) for own in inquiries(problem, statistics.dispatches[0], asked.given_each)]
+        given_up = hours.problem.whole.security.secured & ~asked.secured
+        outages = table_of(problem, statistics.dispatches[0], found, given_up)
     return Verdict(
         set_points=problem.decisions.by_unit(statistics.dispatches[0]),
         slack=problem.fleet.slack,
@@ -87,7 +99,8 @@ def validate(hours: Hours, asked: Validation) -> Verdict:
         trials=problem.trials(sample),
         diverged=int(statistics.diverged[0]),
         limits=_packed(limits[~no_choice]),
-        load_flows=statistics.load_flows,
+        outages=_packed(outages),
+        load_flows=statistics.load_flows + sum(own.load_flows for own in found),
     )
 
 
@@ -98,13 +111,15 @@ def review(hours: Hours, asked: Review) -> Opinion:
     problem, engine = evaluator.problem, grid.reference
     dispatch, worst, stepwise = problem.decisions.from_units(asked.set_points)[None], Difference(0.0, ""), False
     if grid.grid.by_kernel:
-        worst, stepwise = second_opinion(evaluator, engine, dispatch, asked.sample)
+        worst, stepwise = second_opinion(problem, engine, dispatch, first_page(evaluator, asked.sample))
+        if asked.outages and (checked := hours.problem.hour_grid(asked.hour, asked.online, checked=True)):
+            outages = worst_outages(problem, dispatch[0], asked.outages)
+            worst = max(worst, second_opinion(problem.after, checked.reference, dispatch, outages)[0])
     buses = branches = pd.DataFrame()
     if asked.prices is not None and engine.run(problem.decisions.set_points(dispatch)):
         sums, solved = np.zeros((3, 0)), 0
         if grid.watch.branches and grid.grid.by_kernel and asked.surveyed.size:
-            first = replace(asked.surveyed, size=min(asked.surveyed.size, PAGE))
-            _, flows = problem.solve(dispatch, evaluator.page(first, 0).disturbances)
+            [(_, flows)] = evaluator.solve(dispatch, evaluator.page(asked.surveyed.first(PAGE), 0))
             sums, solved = loading_sums(problem, flows)[:, 0], int(flows.converged.sum())
         buses, branches = bus_table(grid.topology, engine, 0, asked.prices), branch_table(engine, 0, sums, solved)
     return Opinion(worst.size, worst.quantity, stepwise, _packed(buses), _packed(branches))

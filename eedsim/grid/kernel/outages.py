@@ -1,0 +1,118 @@
+"""One dispatch in instances that each have outages of their own.
+
+Every lane gets its own admittances, bus types, participation factors and reactive limits, on the intact
+network's pattern. The equations are those of `sweep`, compiled once more for such arrays.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Sharing, Workspace
+from eedsim.grid.kernel.dependence import book_demand
+from eedsim.grid.kernel.injecting import copy_rows, disturb, schedule
+from eedsim.grid.kernel.iteration import NEWTON_STEPS, advance, linearise, switch_to_pq
+from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, load, spread, store
+from eedsim.grid.kernel.metering import read_meters
+
+_KEPT_STEPS = (1, 3, 4)  # these keep the Jacobian of the step before
+
+
+class Openings(NamedTuple):
+    """What each branch adds to the admittance matrix."""
+
+    entries: np.ndarray  # (branches, 4)
+    g: np.ndarray
+    b: np.ndarray
+    intact_g: np.ndarray  # (entries,)
+    intact_b: np.ndarray
+
+
+class Outages(NamedTuple):
+    """Arrays are (blocks, rows, WIDTH) unless noted."""
+
+    nominal: np.ndarray  # (rows of a reading, WIDTH): the dispatch, in lane 0
+    disturbances: np.ndarray  # (units + demands, blocks, WIDTH)
+    branches: np.ndarray  # their numbers, or −1
+    out: np.ndarray  # (units): 1 where it has tripped
+    released: np.ndarray  # (units): 1 where its bus has become PQ
+    participation: np.ndarray  # (units)
+    switch_limits: np.ndarray  # (2·switch buses): the low ones, and then the high
+    reactive: np.ndarray  # (units,): the reactive power that goes with each
+
+
+@entry_point
+def sweep_outages(
+    circuit: Circuit,
+    injections: Injections,
+    meters: Meters,
+    work: Workspace,
+    openings: Openings,
+    outages: Outages,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` (rows·blocks, WIDTH). `work` holds the nominal voltages and what is `given`."""
+    blocks, every, switches = len(outages.out), spread(1.0), len(injections.switch_bus)
+    copy_rows(openings.intact_g, circuit.y_g, every)
+    copy_rows(openings.intact_b, circuit.y_b, every)
+    for block in range(blocks):
+        _open(circuit, openings, outages.branches[block])
+        disturb(injections, work, outages.nominal, 0, outages.disturbances, block, every)
+        _trip(circuit, injections, work, outages, block)
+        for k in range(switches):
+            store(injections.switch_low, k, load(outages.switch_limits[block], k))
+            store(injections.switch_high, k, load(outages.switch_limits[block], switches + k))
+        sharing = Sharing(outages.participation[block], len(injections.stops_mw) > 0)
+        failed = switch_to_pq(circuit, injections, sharing, work, _solve(circuit, injections, sharing, work))
+        read_meters(circuit, injections, meters, work, failed, out, block, blocks)
+        _close(circuit, openings, outages.branches[block])
+
+
+@compiled
+def _open(circuit: Circuit, openings: Openings, branches: np.ndarray) -> None:
+    for row in range(len(branches)):
+        for lane in range(WIDTH):
+            branch = branches[row, lane]
+            for k in range(4 if branch >= 0 else 0):
+                circuit.y_g[openings.entries[branch, k], lane] -= openings.g[branch, k]
+                circuit.y_b[openings.entries[branch, k], lane] -= openings.b[branch, k]
+
+
+@compiled
+def _close(circuit: Circuit, openings: Openings, branches: np.ndarray) -> None:
+    for row in range(len(branches)):
+        for lane in range(WIDTH):
+            for k in range(4 if branches[row, lane] >= 0 else 0):
+                entry = openings.entries[branches[row, lane], k]
+                store(circuit.y_g, entry, openings.intact_g[entry])
+                store(circuit.y_b, entry, openings.intact_b[entry])
+
+
+@compiled
+def _trip(circuit: Circuit, injections: Injections, work: Workspace, outages: Outages, block: int) -> None:
+    every = spread(1.0)
+    copy_rows(circuit.is_pq, work.is_pq, every)
+    for unit in range(len(injections.unit_bus)):
+        out, bus = load(outages.out[block], unit), injections.unit_bus[unit]
+        if any_above(out, 0.0):
+            p_mw = load(work.output, unit)
+            schedule(injections, work, unit, 0.0 - p_mw, out)
+            store(work.output, unit, p_mw * (1.0 - out))
+            store(work.unbalanced, unit, p_mw * (1.0 - out))
+            store(work.target, 2 * bus + 1, load(work.target, 2 * bus + 1) - out * outages.reactive[unit])
+            is_pq = load(work.is_pq, bus)
+            store(work.is_pq, bus, is_pq + (1.0 - is_pq) * load(outages.released[block], unit))
+    book_demand(injections, work, every)
+
+
+@compiled
+def _solve(circuit: Circuit, injections: Injections, sharing: Sharing, work: Workspace) -> Lanes:
+    """Returns the mask of the lanes that failed."""
+    mask = spread(1.0)
+    for step in range(NEWTON_STEPS):
+        if step not in _KEPT_STEPS:
+            linearise(circuit, injections, sharing, work.lu, work)
+        mask = advance(circuit, injections, sharing, work.lu, work.shift, work.is_pq, work, mask)
+        if not any_above(mask, 0.0):
+            break
+    return mask
