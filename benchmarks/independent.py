@@ -84,7 +84,7 @@ class MonteCarlo:
     def worst_loading(self) -> float:
         """As planned, and as a share of the rating."""
         demand = (self.buses[:, bus.PD] + 1j * self.buses[:, bus.QD])[:, None]
-        flows, ratings = self._flows(self._solved(self.start[:, None], demand, self.holds, 0.0)[0])
+        flows, ratings = self._flows(self._solved(self.start[:, None], demand, self.holds, 0.0, newton=True)[0])
         return float((flows[:, 0] / ratings).max())
 
     def _flows(self, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -116,16 +116,21 @@ class MonteCarlo:
             holds[beyond], fixed[beyond] = False, q.clip(*self.q_limits)[beyond]
             voltage, imbalance = self._solved(voltage, demand - 1j * fixed[:, None], holds, imbalance)
 
-    def _solved(self, voltage: np.ndarray, demands: np.ndarray, holds: np.ndarray, imbalance: object) -> tuple:
-        """By the chord method, on the first instance's Jacobian. NaN where that fails."""
-        others, pq = np.delete(np.arange(len(holds)), self.reference), np.flatnonzero(~holds)
-        by_magnitude, by_angle = dSbus_dV(self.y, voltage[:, 0])
+    def _factorised(self, voltage: np.ndarray, others: np.ndarray, pq: np.ndarray) -> object:
+        by_magnitude, by_angle = dSbus_dV(self.y, voltage)
         taken = sparse.csr_matrix(-self._at_buses(self.factors)[:, None] / self.base)
         blocks = [
             [by_angle.real[:, others], by_magnitude.real[:, pq], taken],
             [by_angle.imag[pq][:, others], by_magnitude.imag[pq][:, pq], None],
         ]
-        lu = splu(sparse.bmat(blocks, "csc"))
+        return splu(sparse.bmat(blocks, "csc"))
+
+    def _solved(
+        self, voltage: np.ndarray, demands: np.ndarray, holds: np.ndarray, imbalance: object, newton: bool = False
+    ) -> tuple:
+        """On the first instance's Jacobian, which only `newton` makes anew in each step. NaN where that fails."""
+        others, pq = np.delete(np.arange(len(holds)), self.reference), np.flatnonzero(~holds)
+        lu = self._factorised(voltage[:, 0], others, pq)
         angle, magnitude, imbalance = np.angle(voltage), abs(voltage), imbalance + np.zeros(voltage.shape[1])
         for _ in range(60):
             voltage = magnitude * np.exp(1j * angle)
@@ -134,6 +139,7 @@ class MonteCarlo:
             residual = np.vstack([mismatch.real, mismatch.imag[pq]])
             if (solved := abs(residual).max(axis=0) < 1e-9).all():
                 break
+            lu = self._factorised(voltage[:, 0], others, pq) if newton else lu
             step = np.split(lu.solve(-residual), [len(others), len(others) + len(pq)])
             angle[others] += step[0]
             magnitude[pq] += step[1]

@@ -59,10 +59,10 @@ def secured(name: str, rating: float, overrides: dict | None = None) -> eedsim.R
 
 
 def loadings_again(name: str, result: eedsim.Result) -> pd.Series:
-    """The worst after each outage that leaves one network, in % and by a load flow that shares no code with eedsim."""
+    """The worst after each outage that has a load flow, in % and by a load flow that shares no code with eedsim."""
     case, seen, found = pypower_case(pglib.case_file(name).read_text()), Counter(), {}
     start = (result.buses["vm_pu"] * np.exp(1j * np.radians(result.buses["va_degree"]))).to_numpy()
-    whole = set(result.outages.query("status != 'islands'")["outage"])
+    whole = set(result.outages.dropna(subset="value")["outage"])
     for row, ends in enumerate(f"{near:g}-{far:g}" for near, far in case["branch"][:, :2]):
         seen[ends] += 1
         if (label := ends + f"#{seen[ends]}" * (seen[ends] > 1)) in whole:
@@ -87,7 +87,8 @@ def secure(names: list[str]) -> bool:
         cost = result.front["cost"].item()
         holds = (again[result.outages.query("status == 'secure'")["outage"]] < 100 * rating + 1e-4).all()
         print(
-            f"| {name} | {rating} | {len(again)} | {said['plain']:,.2f} | {cost:,.2f} | "
+            f"| {name} | {rating} | {(result.outages['status'] != 'islands').sum()} | "
+            f"{said['plain']:,.2f} | {cost:,.2f} | "
             f"{f'{cost / known - 1:+.3%}' if known else ''} | {hopeless}{' NOT SECURE' * (not holds)} | "
             f"{elapsed:.0f} |",
             flush=True,

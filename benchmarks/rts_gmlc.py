@@ -69,8 +69,8 @@ def fronts(days: list[str]) -> bool:
         span = 1 - co2.min() / co2.max()
         print(
             f"| {day} | {len(front)} of {len(result.front)} | {cost.min():.3f} to {cost.max():.3f} | "
-            f"{co2.max():.1f} to {co2.min():.1f} | {span:.0%} | {front.reliability_lower.min():.3f} | {replay.held.mean():.0%} | "
-            f"{'; '.join(faults[:3]) or 'none'} | {seconds:.0f} |",
+            f"{co2.max():.1f} to {co2.min():.1f} | {span:.0%} | {front.reliability_lower.min():.3f} | "
+            f"{replay.held.mean():.0%} | {'; '.join(faults[:3]) or 'none'} | {seconds:.0f} |",
             flush=True,
         )
         met &= len(front) >= 5 and span >= 0.2 and not faults and seconds < 600

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from eedsim.grid.breakers import Breakers
 from eedsim.grid.kernel.circuit import INDEX, Circuit, Injections, Meters, Workspace
-from eedsim.grid.kernel.lanes import WIDTH, empty_rows, in_blocks, in_lanes
+from eedsim.grid.kernel.lanes import WIDTH, empty_rows, in_lanes
 from eedsim.grid.kernel.outages import Openings, Outages, sweep_outages
 from eedsim.grid.kernel.reading import FIRST_UNIT
 from eedsim.grid.topology import Gauges, Topology
@@ -60,16 +60,22 @@ class Tripper:
         reactive_mvar = self.breakers.given_mvar.copy()
         reactive_mvar[self.breakers.told] = q_mvar
         limits = np.append(injections.switch_low, injections.switch_high)[:, None]
+        lanes = np.minimum(np.arange(-(-len(trips) // WIDTH) * WIDTH), len(trips) - 1).reshape(-1, WIDTH)
+        units = trips if trips.units.any() else trips[:1]  # what follows from them is then the same in all
+
+        def blocks(columns: np.ndarray, kind: type = float) -> np.ndarray:
+            filled: np.ndarray = np.empty((len(lanes), len(columns), WIDTH), kind)
+            filled[:] = columns if columns.shape[1] == 1 else columns[:, lanes].swapaxes(0, 1)
+            return filled
+
         outages = Outages(
             nominal=nominal,
             disturbances=in_lanes(disturbances),
-            branches=in_blocks(np.where(split, -1, trips.branches)).astype(int),
-            out=in_blocks(trips.units),
-            released=in_blocks(self.breakers.released(trips.units)),
-            participation=in_blocks(trips.participation(participation)),
-            switch_limits=in_blocks(
-                limits - self.switch_losses @ trips.units if len(limits) else np.empty((0, len(trips)))
-            ),
+            branches=blocks(np.where(split, -1, trips.branches), int),
+            out=blocks(units.units),
+            released=blocks(self.breakers.released(units.units)),
+            participation=blocks(units.participation(participation)),
+            switch_limits=blocks(limits - self.switch_losses @ units.units if len(limits) else limits),
             reactive=reactive_mvar / injections.base_mva,
         )
         (y_g, y_b), (low, high) = empty_rows(2, len(circuit.y_bus)), empty_rows(2, len(injections.switch_bus))

@@ -1,4 +1,5 @@
 import pytest
+from days import run, table, unit
 
 from eedsim.report.comparison import compare_results
 from eedsim.report.side_by_side import comparison_html
@@ -105,3 +106,15 @@ def test_a_comparison_draws_only_sound_fronts(visit, deterministic, stochastic, 
     assert texts(page, "#results .strong")[-1] == hostile.summary["name"]
     assert set(unit_names(hostile)[1:]) <= set(texts(page, "#outputs .xtick text"))
     assert page.locator("main img, main b, main i, main svg a").count() == 0
+
+
+def test_choosing_a_schedule_shows_its_own_hours_and_outages(visit):
+    units = table(Coal=unit(0, 100, 10, emission_linear=1.0), Gas=unit(0, 100, 30, emission_linear=0.4))
+    result = run(units, [60, 80], search__points=3, outages__units="all", reliability__balancing="reserves")
+    page = visit(report_html(result))
+    page.set_viewport_size({"width": 390, "height": 800})
+    for row in (2, 0):
+        page.select_option("#schedule", str(row))
+        page.wait_for_selector(f"[data-row='{row}'] .cartesianlayer")
+        assert f"{result.front['cost'][row]:,.0f}" in page.inner_text("#lead .cards:visible")
+        assert texts(page, "h2:visible").count("Outages") == 1

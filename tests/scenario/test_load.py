@@ -164,3 +164,9 @@ def test_a_constraint_without_limits_to_enforce_is_noted(folder):
     network.write_text(re.sub(r"\d+(?= +0 +0 +[\d.]+ +0 +1;)", "0", network.read_text()))
     [note] = eedsim.load_scenario(folder / "mine.toml", {"constraints.branches": True}).notes
     assert "constraints.branches has no effect" in note
+
+
+def test_overrides_leave_the_callers_own_tables_as_they_are():
+    search = {"seed": 2}
+    assert eedsim.load_scenario("gaing6", {"search": search, "search.seed": 3}).settings.search.seed == 3
+    assert search == {"seed": 2}

@@ -82,3 +82,11 @@ def test_a_day_on_a_network_is_secured_in_every_hour():
 def test_bad_input_is_named_with_its_remedy(overrides, words):
     with pytest.raises(eedsim.InputError, match=words):
         pglib.scenario("case5_pjm", overrides)
+
+
+def test_ray_and_the_pandapower_engine_secure_the_same_dispatch():
+    inline = eedsim.run(pglib.scenario("case5_pjm", LISTED))
+    on_ray = eedsim.run(pglib.scenario("case5_pjm", LISTED), executor="ray", workers=1)
+    assert on_ray.front.equals(inline.front) and on_ray.outages.equals(inline.outages)
+    slow = eedsim.run(pglib.scenario("case5_pjm", {**LISTED, "system.engine": "pandapower"}))
+    assert slow.front["cost"].item() == pytest.approx(inline.front["cost"].item(), rel=1e-6)

@@ -140,7 +140,7 @@ def _line(view: DayView, name: str, values: Any, **style: Any) -> Trace:
 
 
 def _hour_axis() -> dict[str, Any]:
-    return {"type": "category", "showgrid": False, "nticks": 9, "tickangle": 0}
+    return {"type": "category", "showgrid": False, "nticks": 5, "tickangle": 0}
 
 
 def _by_hour(traces: list[Trace], title: str, form: str, **layout: Any) -> Figure:

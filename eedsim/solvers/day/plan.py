@@ -27,6 +27,7 @@ _LOCAL = 0.7  # of the highest gain per MW: a unit that comes so near is where t
 _OVERRATED = 1.2  # a gain at the margin is more than the whole step brings
 _BINDING = 1e-4  # as the price of a cut
 _SURPRISING_LOSSES = 0.003  # of the demand
+_PENAL = 0.2  # of the price of giving way: a nodal price so high comes from that, and not from fuel
 _MOST_STRIKES = 3  # times that an outage's planes may give way in an hour, before it is given up there
 
 
