@@ -161,7 +161,7 @@ def _race(net: pp.pandapowerNet) -> Iterator[Figure]:
         peer.compute(start, 30, tolerance)
         peer.compute_flows()
 
-    own, *others = seconds(ours, *(partial(theirs, peer) for peer in peers))
+    own, *others = seconds(ours, *(partial(theirs, peer) for peer in peers), repeats=20_000 // len(names) // 2)
     own, other = (
         own / flows.converged.sum(),
         min(t / np.sum(p.converged_mask()) for t, p in zip(others, peers, strict=True)),

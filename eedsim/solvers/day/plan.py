@@ -8,7 +8,7 @@ from eedsim.formulation.day import Day, Schedule
 from eedsim.model.sampling import SampleSet
 from eedsim.solvers.day.commitment import Commission, Commitment, Lessons
 from eedsim.solvers.day.guarding import Guarded, Guarding, Planes
-from eedsim.solvers.day.hour import SCALE_MW
+from eedsim.solvers.day.hour import MARGIN, SCALE_MW
 from eedsim.solvers.day.settling import GIVES_WAY, Settled, Settling
 from eedsim.solvers.day.tightening import Cuts, Tightening, Trial
 from eedsim.solvers.goal import CONVERGED, INFEASIBLE, STALLED, UNRELIABLE, Scalarisation
@@ -241,9 +241,8 @@ class Plan:
         value = float(
             self._scalarisation.of(np.array([day.totals(name, schedule).sum() for name in day.whole.objectives]))
         )
-        per_dollar = np.where(
-            self._penalties.sum(axis=1) > GIVES_WAY, np.nan, self._per_dollar
-        )  # or they are penalties
+        penalised = (self._penalties.sum(axis=1) > GIVES_WAY) | (np.median(abs(self._prices), axis=1) > _PENAL * MARGIN)
+        per_dollar = np.where(penalised, np.nan, self._per_dollar)
         pairs = zip(self._limit_prices, per_dollar, strict=True)
         shadow_prices = tuple(
             {name: own * SCALE_MW * per_dollar for name, own in prices.items()} for prices, per_dollar in pairs
