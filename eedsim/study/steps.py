@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from eedsim.execution.runner import OnDone, Runner
-from eedsim.formulation.quantities import quantity
 from eedsim.model.sampling import Purpose, SampleSet
 from eedsim.scenario.scenario import Scenario
 from eedsim.scenario.schema import LOCAL, Settings
@@ -25,7 +24,7 @@ from eedsim.study.binding import limits_table
 from eedsim.study.diagnosis import diagnose
 from eedsim.study.ledger import Ledger
 from eedsim.study.offer import FIXED, Offer
-from eedsim.study.outages.account import account, insecurity
+from eedsim.study.outages.account import insecurity, of_an_hour
 from eedsim.study.outages.table import screened
 from eedsim.study.remedies import helpful_controls
 from eedsim.study.result import Result
@@ -117,8 +116,8 @@ class Study:
         given_up = np.isin(np.arange(len(problem.security.names)), list(found.hopeless) if found else [])
         with self._step("outages") as on_done:
             table = screened(self.runner, dispatches, sample, sampled, given_up, on_done)
-        symbol = quantity(found.objective).unit(settings.system.emission_unit) if found else ""
-        self.ledger.outages = account(problem, table[table["dispatch"] == featured], found, symbol)
+        own = table[table["dispatch"] == featured]
+        self.ledger.outages = of_an_hour(problem, own, found, settings.system.emission_unit)
         return table
 
     def _remedies(self, nearest: Solution | None) -> list[str]:

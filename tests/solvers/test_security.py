@@ -87,6 +87,24 @@ def test_a_days_commitment_carries_reserve_for_the_units_listed():
     result = run(units, demands_mw, outages__units="all", **settings)
     assert wide(result, "online").sum(axis=1).tolist() == [2, 2, 3]
     assert set(result.outages["status"]) == {"secure"} and len(result.outages) == 7
+    said = result.summary["outages"]  # B's minimum and its running cost twice, and C's once
+    assert said["secure"] - said["plain"] == pytest.approx(2 * (20 * 10 + 50) + 10 * 10 + 50, rel=1e-4)
+
+
+def test_a_day_names_the_outage_that_sets_its_price():
+    result = run(UNITS, [150, 60], outages__units="all", reliability__balancing="shared")
+    said = result.summary["outages"]
+    assert wide(result).iloc[0].tolist() == pytest.approx(least_shared(150), abs=1.0)
+    assert said["binding"] and all(own["shadow_price"] > 0 for own in said["binding"])
+    assert said["plain"] == pytest.approx(2600, rel=1e-5) and said["secure"] > said["plain"] + 100
+
+
+def test_a_day_commits_for_its_random_outages():
+    units = table(**{f"G{k}": unit(10, 100, 10 + k, const=100, forced_outage_rate=0.05) for k in range(4)})
+    settings = {"reliability": {"balancing": "reserves", "target": 0.97}, "uncertainty__outages": True}
+    result = run(units, [80, 150], **settings)
+    assert wide(result, "online").sum(axis=1).tolist() == [2, 3]
+    assert 1 - result.hours["reliability"].to_numpy() == pytest.approx([0.05**2, 3 * 0.05**2 * 0.95 + 0.05**3], rel=0.1)
 
 
 def test_a_day_gives_up_an_outage_only_in_the_hours_that_cannot_survive_it():
@@ -96,4 +114,5 @@ def test_a_day_gives_up_an_outage_only_in_the_hours_that_cannot_survive_it():
         ["A", "unsecurable"],
         ["B", "unsecurable"],
     ]
-    assert [len(own["hours"]) for own in result.summary["outages"]["unsecurable"]] == [1, 1]
+    said = [(len(own["hours"]), own["value"], own["bound"]) for own in result.summary["outages"]["unsecurable"]]
+    assert said == [(1, pytest.approx(200), 160)] * 2

@@ -4,7 +4,7 @@ A copy of the network for each outage and hour would be too much. So each limit 
 tangent plane in the hour's decisions, and more are added where the next plan lands.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -23,19 +23,24 @@ class Planes:
     """slopes · dispatch ≤ bound, in scales of a row. They hold for one commitment of the hour."""
 
     outage: np.ndarray  # (planes,)
+    row: np.ndarray  # of the table that is checked after it
     slopes: np.ndarray  # (planes, decisions)
     bound: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> "Planes":
-        return Planes(self.outage[rows], self.slopes[rows], self.bound[rows])
+        return Planes(*(getattr(self, field.name)[rows] for field in fields(Planes)))
 
     def __add__(self, other: "Planes") -> "Planes":
-        return Planes(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in ("outage", "slopes", "bound")))
+        return Planes(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(Planes)))
+
+    @staticmethod
+    def none(decisions: int) -> "Planes":
+        return Planes(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros((0, decisions)), np.zeros(0))
 
 
 @dataclass(frozen=True)
 class Guarded(Planes):
-    failed: np.ndarray  # (outages,)
+    violation: np.ndarray  # (outages,)
     diverged: np.ndarray
     load_flows: int
 
@@ -55,21 +60,20 @@ def guard(hours: Hours, asked: Guarding) -> Guarded:
         problem.decisions.from_units(asked.set_points),
         np.flatnonzero(asked.secured & problem.security.applies),
     )
-    (failed, diverged), nearest = np.zeros((2, len(asked.secured)), dtype=bool), list[tuple[float, int, int]]()
+    violation, diverged = np.zeros(len(asked.secured)), np.zeros_like(asked.secured)
+    nearest = list[tuple[float, int, int]]()
     for some, found in screenings(problem, dispatch, outages):
-        failed[some], diverged[some] = found.violation > 0, ~found.converged
+        violation[some], diverged[some] = found.violation, ~found.converged
         beyond = np.where(found.converged, found.beyond, -np.inf)
         for row in np.flatnonzero(beyond.max(axis=1) > -_NEAR):
             worst = np.argsort(-beyond[row], kind="stable")[:2]
             nearest += [(-beyond[row, k], int(some[k]), int(row)) for k in worst if beyond[row, k] > -_NEAR]
     chosen = list(dict.fromkeys(outage for _, outage, _ in sorted(nearest)))[:_MOST_OUTAGES]
     pairs = [(outage, row) for _, outage, row in sorted(nearest) if outage in chosen][:_MOST_PLANES]
-    if not (failed & ~diverged).any():
-        return Guarded(outages[:0], np.zeros((0, len(dispatch))), np.zeros(0), failed, diverged, len(outages))
-    planes = _tangents(problem, dispatch, *np.transpose(pairs))
-    return Guarded(
-        planes.outage, planes.slopes, planes.bound, failed, diverged, len(outages) + len(chosen) * len(dispatch)
-    )
+    mends = violation[~diverged].any()
+    planes = _tangents(problem, dispatch, *np.transpose(pairs)) if mends else Planes.none(len(dispatch))
+    load_flows = len(outages) + len(set(planes.outage)) * len(dispatch)
+    return Guarded(planes.outage, planes.row, planes.slopes, planes.bound, violation, diverged, load_flows)
 
 
 def _tangents(problem: Problem, dispatch: np.ndarray, outage: np.ndarray, rows: np.ndarray) -> Planes:
@@ -92,4 +96,4 @@ def _tangents(problem: Problem, dispatch: np.ndarray, outage: np.ndarray, rows: 
     ).T / steps
     slopes[abs(slopes) * scale < _LEAST_SLOPE] = 0.0
     inset = np.where(here.broken[rows, column], _INSET, np.minimum(_INSET, -beyond))
-    return Planes(outage, slopes, slopes @ dispatch - beyond - inset)
+    return Planes(outage, rows, slopes, slopes @ dispatch - beyond - inset)

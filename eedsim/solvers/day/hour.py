@@ -112,7 +112,7 @@ def add_hour(programme: Programme, state: HourState, cuts: Cuts | None, planes: 
     }
     kept = np.flatnonzero([name in row_of for name in cuts.names]) if cuts else np.zeros(0, dtype=int)
     margins = _add_margins(programme, balance, state, cuts[kept], row_of) if cuts and len(kept) else Sides(*[kept] * 4)
-    planes = planes or Planes(kept[:0], np.zeros((0, len(problem.decisions))), np.zeros(0))
+    planes = planes or Planes.none(len(problem.decisions))
     unmet = _add_unmet(programme, balance, problem)
     return HourPart(state, balance, unmet, nominal, margins, kept, planes, *_add_planes(programme, balance, planes))
 

@@ -7,10 +7,11 @@ import numpy as np
 from eedsim.formulation.day import Day, Schedule
 from eedsim.model.sampling import SampleSet
 from eedsim.solvers.day.commitment import Commission, Commitment, Lessons
-from eedsim.solvers.day.guarding import Guarded, Guarding, Planes
+from eedsim.solvers.day.guarding import Guarded, Guarding
 from eedsim.solvers.day.hour import MARGIN, SCALE_MW
 from eedsim.solvers.day.settling import GIVES_WAY, Settled, Settling
 from eedsim.solvers.day.tightening import Cuts, Tightening, Trial
+from eedsim.solvers.day.vigil import Standing, Vigil
 from eedsim.solvers.goal import CONVERGED, INFEASIBLE, STALLED, UNRELIABLE, Scalarisation
 
 COMMIT, SETTLE, GUARD, TIGHTEN, DONE = "commit", "dispatch", "secure", "margins", "done"
@@ -28,7 +29,6 @@ _OVERRATED = 1.2  # a gain at the margin is more than the whole step brings
 _BINDING = 1e-4  # as the price of a cut
 _SURPRISING_LOSSES = 0.003  # of the demand
 _PENAL = 0.2  # of the price of giving way: a nodal price so high comes from that, and not from fuel
-_MOST_STRIKES = 3  # times that an outage's planes may give way in an hour, before it is given up there
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Planned:
     unmet_mw: np.ndarray
     prices: np.ndarray  # (…, nodes), in $/MWh
     shadow_prices: tuple[dict[str, np.ndarray], ...]  # by the limit's name: (low or high,), in $/h for one scale
-    secured: np.ndarray  # (…, listed outages): those that it is to survive
+    outages: Standing
 
 
 class Plan:
@@ -65,8 +65,7 @@ class Plan:
         self._keep: np.ndarray | None = None
         self._free, self._failures, self._reliability = np.ones(hours, dtype=bool), np.zeros(hours), np.ones(hours)
         self._cuts: list[Cuts | None] = [None] * hours
-        self._planes: list[Planes | None] = [None] * hours
-        self._strikes, self._insecure = np.zeros(lessons.secured.shape), np.array(lessons.secured.any(axis=1))
+        self._vigil = Vigil(lessons.secured)
         self._bends: list[Tightening | None] = [None] * hours
         self._limit_prices: list[dict[str, np.ndarray]] = [{}] * hours
         self._unmet_mw, self._losses_mw, self._per_dollar = np.zeros(hours), np.zeros(hours), np.zeros(hours)
@@ -103,11 +102,11 @@ class Plan:
         set_points[changed, 0] = commitment.p_mw[changed]
         self._schedule, self._bounds_mw, self._stale = Schedule(commitment.online, set_points), bounds_mw, changed
         self._free = _widened(changed, 1) | self._troubled | (self._keep is None)
-        self._planes = [None if new else planes for planes, new in zip(self._planes, changed, strict=True)]
+        self._vigil.recommitted(changed)
         self._rounds, self._failures[changed], self.step = 0, 0, SETTLE
 
     def settling(self) -> Settling:
-        guidance = tuple(self._cuts), tuple(self._bends), _DAMPING * self._failures**2, tuple(self._planes)
+        guidance = tuple(self._cuts), tuple(self._bends), _DAMPING * self._failures**2, tuple(self._vigil.planes)
         return Settling(self._scalarisation, self._schedule, self._bounds_mw, self._free, bool(self._best), *guidance)
 
     def settled(self, settled: Settled) -> None:
@@ -123,6 +122,7 @@ class Plan:
             settled.prices,
         )
         self._penalties[free], self._gains[free] = settled.penalties, settled.gains
+        self._vigil.priced(free, settled.plane_prices)
         counts = [len(cuts.names) if (cuts := self._cuts[hour]) else 0 for hour in free]
         for hour, prices in zip(free, np.split(settled.cut_prices, np.cumsum(counts)[:-1]), strict=True):
             here = settled.priced_hours == hour
@@ -142,13 +142,10 @@ class Plan:
         return [Guarding(hour, schedule.online[hour], schedule.set_points[hour], secured[hour]) for hour in hours]
 
     def guarded(self, found: list[Guarded]) -> None:
-        """An hour in which an outage is given up is settled once more, without it."""
-        for hour, new, gave_way in zip(np.flatnonzero(self._free), found, self._settled.giving_way, strict=True):
-            self._strikes[hour] += (new.failed & gave_way) | new.diverged
-            planes = old + new if (old := self._planes[hour]) else new
-            self._planes[hour] = planes[self._strikes[hour, planes.outage] < _MOST_STRIKES]
-            self._insecure[hour] = new.failed.any()
-        self._lessons = replace(self._lessons, secured=self._lessons.secured & (self._strikes < _MOST_STRIKES))
+        hours = np.flatnonzero(self._free).tolist()
+        for hour, new, gave_way in zip(hours, found, self._settled.giving_way, strict=True):
+            self._vigil.screened(hour, new, gave_way, self._schedule)
+        self._lessons = replace(self._lessons, secured=self._vigil.secured)
         if self._day.whole.stochastic:
             self.step = TIGHTEN
         else:
@@ -186,7 +183,7 @@ class Plan:
         """Commit other units for what these cannot do; settle again with new margins; or end."""
         day, settled = self._day, self._settled
         broken, unreliable = self._penalties[:, :2].sum(axis=1) > GIVES_WAY, self._reliability < self._terms.required
-        insecure, most_rounds = self._insecure, _MOST_ROUNDS * (1 + 2 * day.whole.secures)
+        insecure, most_rounds = self._vigil.insecure, _MOST_ROUNDS * (1 + 2 * day.whole.secures)
         hopeless = (unreliable | insecure) & (self._penalties[:, 2] > GIVES_WAY) & ~self._stale
         over_caps = (settled.cap_excess > 1e-6 * abs(np.array(list(day.caps.values())))).any()
         first_look = day.whole.stochastic and self._tried <= 1
@@ -234,9 +231,11 @@ class Plan:
 
     def _record(self, infeasible: bool, unreliable: np.ndarray, provisional: bool) -> None:
         day, schedule = self._day, self._schedule
-        status = INFEASIBLE if infeasible or self._insecure.any() else UNRELIABLE if unreliable.any() else CONVERGED
+        status = (
+            INFEASIBLE if infeasible or self._vigil.insecure.any() else UNRELIABLE if unreliable.any() else CONVERGED
+        )
         status = status if self._settled.optimal else STALLED
-        shortfall = float(np.maximum(self._terms.required - self._reliability, 0).mean() + self._insecure.mean())
+        shortfall = float(np.maximum(self._terms.required - self._reliability, 0).mean() + self._vigil.insecure.mean())
         shortfall += infeasible * (1 + self._penalties[:, :2].sum()) + 1e12 * (status == STALLED) + 1e-12 * provisional
         value = float(
             self._scalarisation.of(np.array([day.totals(name, schedule).sum() for name in day.whole.objectives]))
@@ -248,9 +247,8 @@ class Plan:
             {name: own * SCALE_MW * per_dollar for name, own in prices.items()} for prices, per_dollar in pairs
         )
         prices = self._prices * per_dollar[:, None]
-        planned = Planned(
-            schedule, status, self._gap, self._unmet_mw.copy(), prices, shadow_prices, self._lessons.secured
-        )
+        outages = self._vigil.standing(SCALE_MW * per_dollar)
+        planned = Planned(schedule, status, self._gap, self._unmet_mw.copy(), prices, shadow_prices, outages)
         self._best.append(((shortfall, value), planned))
 
 

@@ -42,6 +42,11 @@ class Planner:
         scalarisations, self._lessons = self._scalarisations(Lessons.none(self.runner.problem))
         return self._planned(scalarisations)
 
+    def unsecured(self, objective: str) -> Planned:
+        """The best in one objective, if no outage had to be survived."""
+        self._lessons = replace(self._lessons, secured=np.zeros_like(self._lessons.secured))
+        return self._planned([self._ends[self.runner.problem.whole.objectives.index(objective)]])[0]
+
     def in_the_gaps(self, kept: Sequence[Planned]) -> list[Planned]:
         """More, if too few of a front of two objectives were worth keeping. `kept` are those, in order.
 
@@ -91,9 +96,7 @@ class Planner:
 
     def _scalarisations(self, lessons: Lessons) -> tuple[list[Scalarisation], Lessons]:
         """The ends, and evenly spaced points between. Relaxed ends show where those lie, and which branches bind."""
-        day, terms, rates = self.runner.problem, self._terms, self._rates
-        tie_break = max(3 * terms.gap * day.commits, 1e-5)  # a smaller one would be lost in the gap
-        ends = [Scalarisation(np.where(own, 1, tie_break) / rates) for own in np.eye(len(rates))]
+        terms, ends = self._terms, self._ends
         if len(ends) == 1 or (count := (self.settings.search.points or _POINTS) - len(ends)) < 1:
             return ends, lessons
         risk = 1 - terms.required if terms.required else 0.0
@@ -111,6 +114,11 @@ class Planner:
             replace(own, weights=own.weights / (own.weights @ self._rates), blend=own.blend or _BLEND)
             for own in between
         ]
+
+    @cached_property
+    def _ends(self) -> list[Scalarisation]:
+        tie_break = max(3 * self._terms.gap * self.runner.problem.commits, 1e-5)  # a smaller one is lost in the gap
+        return [Scalarisation(np.where(own, 1, tie_break) / self._rates) for own in np.eye(len(self._rates))]
 
     @cached_property
     def _rates(self) -> np.ndarray:

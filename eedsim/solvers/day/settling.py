@@ -62,6 +62,7 @@ class Settled:
     limit_prices: np.ndarray  # (limits, low or high), for one scale of the row
     cut_prices: np.ndarray  # (the free hours' cuts, end to end,)
     giving_way: np.ndarray  # (…, listed outages)
+    plane_prices: np.ndarray  # (the free hours' planes, end to end,)
     load_flows: int
 
 
@@ -222,5 +223,6 @@ class _Built:
             limit_prices=np.vstack([own[:, rows].T for own, rows in zip(limit_prices, priced, strict=True)]),
             cut_prices=np.concatenate(cut_prices),
             giving_way=np.array([np.isin(listed, p.planes.outage[MARGIN * x[p.unguarded] > GIVES_WAY]) for p in parts]),
+            plane_prices=np.concatenate([answer.multipliers[part.guards] for part in parts]),
             load_flows=load_flows,
         )

@@ -17,14 +17,16 @@ from eedsim.scenario.schema import LOCAL
 from eedsim.solvers.day.commitment import Lessons
 from eedsim.solvers.day.plan import Planned
 from eedsim.solvers.day.planner import Planner
+from eedsim.solvers.day.vigil import Standing
 from eedsim.study import audit, validation
 from eedsim.study.day.diagnosis import diagnose
 from eedsim.study.day.given import imbalances
+from eedsim.study.day.security import given_up, price_of_security
 from eedsim.study.day.tables import Judged, by_hour, by_schedule, front_table
 from eedsim.study.day.verdicts import Review, Validation, review, unpacked, validate
 from eedsim.study.ledger import Ledger
 from eedsim.study.offer import GIVEN, NO_STATUS
-from eedsim.study.outages.account import account
+from eedsim.study.outages.account import Price, account
 from eedsim.study.result import Result
 
 _SOLVERS = "highs and ipopt"
@@ -45,12 +47,20 @@ class DayStudy:
         if more := planner.in_the_gaps([each.planned for each in kept if each.totals["feasible"]]):
             judged = kept + self._validated(more, _SOLVERS, self.runner.problem.commits)
             kept = [judged[row] for row in self._rows_to_offer(judged)]
-        return self._concluded(kept)
+        return self._concluded(kept, self._price(planner, [each for each in kept if each.totals["feasible"]]))
+
+    def _price(self, planner: Planner, secure: list[Judged]) -> Price | None:
+        day = self.runner.problem
+        if not (day.whole.secures and secure):
+            return None
+        objective = "cost" if "cost" in day.whole.objectives else day.whole.objectives[0]
+        [plain] = self._validated([planner.unsecured(objective)], _SOLVERS, day.commits)
+        return price_of_security(secure, plain, objective, self.ledger.scenario.settings.system.emission_unit)
 
     def evaluate(self, schedules: Sequence[Schedule]) -> Result:
         day = self.runner.problem
         prices = np.full((len(day), len(day.whole.network[0].voltage) if day.whole.network else 1), np.nan)
-        unpriced, secured = (dict[str, np.ndarray](),) * len(day), Lessons.none(day).secured
+        unpriced, secured = (dict[str, np.ndarray](),) * len(day), Standing(Lessons.none(day).secured, {}, {})
         planned = [Planned(own, NO_STATUS, np.nan, np.zeros(len(day)), prices, unpriced, secured) for own in schedules]
         its_own = not day.commits and all((own.online == day.must_run).all() for own in schedules)
         judged = self._validated(planned, GIVEN, not its_own)
@@ -65,7 +75,7 @@ class DayStudy:
             for hour, known in enumerate(each.shadow_prices):
                 priced = np.array(list(known), dtype=str), np.reshape(list(known.values()), (-1, 2))
                 plan = hour, each.schedule.online[hour], each.schedule.set_points[hour]
-                asked.append(Validation(*plan, sample, confidence, *priced, each.secured[hour], given_each))
+                asked.append(Validation(*plan, sample, confidence, *priced, each.outages.secured[hour], given_each))
         with self.ledger.step(self.runner, "validate") as on_done:
             verdicts = self.runner.map(validate, asked, on_done)
         self.runner.count.diverged += sum(verdict.diverged if verdict.converged else 1 for verdict in verdicts)
@@ -85,7 +95,7 @@ class DayStudy:
         order = np.lexsort((-front["reliability"], [(~each.hours["feasible"]).sum() for each in judged], unmet_mwh))
         return order[np.sort(np.unique(np.nan_to_num(coarse[order]), axis=0, return_index=True)[1])]
 
-    def _concluded(self, judged: list[Judged]) -> Result:
+    def _concluded(self, judged: list[Judged], price: Price | None = None) -> Result:
         scenario = self.ledger.scenario
         front = front_table(judged, scenario.objectives)
         notable = validation.notable_rows(front, scenario.objectives)
@@ -95,7 +105,8 @@ class DayStudy:
             by_schedule([each.outages for each in judged]) if self.runner.problem.whole.security else pd.DataFrame()
         )
         if len(outages):
-            self.ledger.outages = account(scenario.problem, judged[next(iter(notable.values()))].outages, None)
+            featured = judged[next(iter(notable.values()))]
+            self.ledger.outages = account(featured.outages, list(given_up(featured)), price)
         infeasibility = None if front["feasible"].any() else diagnose(scenario, judged[0])
         return Result(
             summary=self.ledger.summary(self.runner, front, notable, infeasibility, audited),

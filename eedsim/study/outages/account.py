@@ -1,6 +1,7 @@
 """The summary's account of the listed outages: what cannot be secured comes first."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,31 +11,75 @@ from eedsim.errors import listing
 from eedsim.evaluation.evaluator import Evaluator
 from eedsim.evaluation.screening import Inquiry, impacts
 from eedsim.formulation.problem import Problem
+from eedsim.formulation.quantities import quantity
 from eedsim.model.sampling import SampleSet
 from eedsim.results.summary import Binding, Infeasibility, Outages, Unsecurable, Violation
 from eedsim.solvers.triage import Triage
 from eedsim.study.outages.table import DIVERGED, ISLANDS, SECURE, UNSECURABLE, VIOLATED
 
 _MOST_NAMED = 5
+_FREE = 1e-6  # relative
 
 
-def account(problem: Problem, table: pd.DataFrame, triage: Triage | None, symbol: str = "") -> Outages:
-    """`table` has the rows of the featured dispatch. `symbol` is that of the triage's objective."""
-    given_up = table[table["status"] == UNSECURABLE]
-    hopeless = list(_least_overloads(problem, triage, set(given_up["outage"])) if triage else _in_hours(given_up))
+@dataclass(frozen=True)
+class Price:
+    """Of security."""
+
+    objective: str
+    symbol: str
+    plain: float  # its least value without
+    secure: float
+    binding: list[Binding]  # the dearest first
+    proviso: str = ""
+
+
+def account(table: pd.DataFrame, hopeless: list[Unsecurable], price: Price | None) -> Outages:
+    """`table` has the rows of the featured dispatch."""
     counts = {str(status): int(count) for status, count in table["status"].value_counts().items()}
-    sentences = [*_on_hopeless(hopeless, least=triage is not None), *_on_the_rest(table, counts)]
-    if triage is None:
-        return {"message": " ".join(sentences), "counts": counts, "unsecurable": hopeless}
-    binding = sorted(_binding(problem, triage), key=lambda own: -triage.savings[_number(problem, own["outage"])])
+    sentences = [*_on_hopeless(hopeless), *_on_the_rest(table, counts), *(_on_price(price) if price else ())]
+    said: Outages = {"message": " ".join(sentences), "counts": counts, "unsecurable": hopeless}
+    if price is None:
+        return said
     return {
-        "message": " ".join([*sentences, *_on_price(problem, triage, binding, symbol)]),
-        "counts": counts,
-        "unsecurable": hopeless,
-        "objective": triage.objective,
-        "plain": triage.plain,
-        "secure": triage.secure,
-        "binding": binding,
+        **said,
+        "objective": price.objective,
+        "plain": price.plain,
+        "secure": price.secure,
+        "binding": price.binding,
+    }
+
+
+def of_an_hour(problem: Problem, table: pd.DataFrame, triage: Triage | None, emission_unit: str) -> Outages:
+    if triage is None or problem.security is None:
+        return account(table, [], None)
+    names, failed = problem.security.names, set(table["outage"][table["status"] == UNSECURABLE])
+    hopeless: list[Unsecurable] = [
+        {**least_overload(problem, own.nearest, outage), "conflicts_with": names[own.conflicts].tolist()}
+        for outage, own in triage.hopeless.items()
+        if names[outage] in failed
+    ]
+    dearest = sorted(np.flatnonzero(triage.binding & triage.secured), key=lambda outage: -triage.savings[outage])
+    priced = [binding(problem, int(outage), triage.rows[outage], triage.savings[outage]) for outage in dearest]
+    symbol, proviso = quantity(triage.objective).unit(emission_unit), ", uncertainty aside" * problem.stochastic
+    return account(table, hopeless, Price(triage.objective, symbol, triage.plain, triage.secure, priced, proviso))
+
+
+def least_overload(problem: Problem, nearest: np.ndarray, outage: int) -> Unsecurable:
+    assert problem.security
+    found = impacts(Evaluator(problem), Inquiry(nearest, np.array([outage]), SampleSet()))
+    row = {name: getattr(found, name)[0] for name in ("limit", "value", "bound", "unit")}
+    return _finding({"outage": problem.security.names[outage], **row})
+
+
+def binding(problem: Problem, outage: int, row: int, saving: float) -> Binding:
+    """`saving` is for one scale of the row."""
+    assert problem.security
+    table = problem.security.constraints
+    return {
+        "outage": str(problem.security.names[outage]),
+        "limit": str(table.names[row]),
+        "unit": str(table.symbols[row]),
+        "shadow_price": float(saving / table.scale[row]),
     }
 
 
@@ -69,11 +114,6 @@ def securing_as_before(problem: Problem, before: Outages | None) -> Problem:
     return problem.securing(problem.security.secured & ~hopeless)
 
 
-def _number(problem: Problem, name: str) -> int:
-    assert problem.security
-    return problem.security.names.tolist().index(name)
-
-
 def _finding(row: Mapping[Any, Any]) -> Unsecurable:
     value, bound = (None if pd.isna(row[name]) else float(row[name]) for name in ("value", "bound"))
     return {
@@ -83,36 +123,6 @@ def _finding(row: Mapping[Any, Any]) -> Unsecurable:
         "bound": bound,
         "unit": str(row["unit"]),
     }
-
-
-def _least_overloads(problem: Problem, triage: Triage, names: set[str]) -> Iterator[Unsecurable]:
-    assert problem.security
-    evaluator, every = Evaluator(problem), problem.security.names
-    for outage, own in triage.hopeless.items():
-        if every[outage] in names or own.conflicts.size == 0:
-            found = impacts(evaluator, Inquiry(own.nearest, np.array([outage]), SampleSet()))
-            row = {name: getattr(found, name)[0] for name in ("limit", "value", "bound", "unit")}
-            yield {**_finding({"outage": every[outage], **row}), "conflicts_with": every[own.conflicts].tolist()}
-
-
-def _in_hours(given_up: pd.DataFrame) -> Iterator[Unsecurable]:
-    """Of a day, each in its worst hour."""
-    for _, own in given_up.groupby("outage", sort=False):
-        worst = own.iloc[int((own["value"] - own["bound"]).abs().fillna(np.inf).argmax())]
-        yield {**_finding(worst.to_dict()), "hours": [moment.isoformat() for moment in own["time"]]}
-
-
-def _binding(problem: Problem, triage: Triage) -> Iterator[Binding]:
-    assert problem.security
-    table = problem.security.constraints
-    for outage in np.flatnonzero(triage.binding & triage.secured):
-        row = triage.rows[outage]
-        yield {
-            "outage": str(problem.security.names[outage]),
-            "limit": str(table.names[row]),
-            "unit": str(table.symbols[row]),
-            "shadow_price": float(triage.savings[outage] / table.scale[row]),
-        }
 
 
 def _outages(count: int) -> str:
@@ -126,7 +136,7 @@ def _breach(own: Unsecurable, least: bool = False) -> str:
     return f"without {own['outage']}: {own['limit']} is {figures}"
 
 
-def _on_hopeless(hopeless: Sequence[Unsecurable], least: bool) -> Iterator[str]:
+def _on_hopeless(hopeless: Sequence[Unsecurable]) -> Iterator[str]:
     if hopeless:
         yield f"{_outages(len(hopeless))} cannot be secured: {listing(own['outage'] for own in hopeless)}."
     for own in hopeless[:_MOST_NAMED]:
@@ -136,7 +146,7 @@ def _on_hopeless(hopeless: Sequence[Unsecurable], least: bool) -> Iterator[str]:
             if others
             else f", in the worst of {hours} hours" * (hours > 1)
         )
-        yield f"W{_breach(own, least)[1:]}{further}."
+        yield f"W{_breach(own, least=True)[1:]}{further}."
 
 
 def _on_the_rest(table: pd.DataFrame, counts: Mapping[str, int]) -> Iterator[str]:
@@ -150,12 +160,12 @@ def _on_the_rest(table: pd.DataFrame, counts: Mapping[str, int]) -> Iterator[str
         yield f"{splitting:,} more would split the network."
 
 
-def _on_price(problem: Problem, triage: Triage, binding: Sequence[Binding], symbol: str) -> Iterator[str]:
-    if not binding:
+def _on_price(price: Price) -> Iterator[str]:
+    if price.secure - price.plain < _FREE * abs(price.plain):
         yield "Securing them costs nothing."
-        return
-    rise = f" ({triage.secure / triage.plain - 1:+.2%})" if triage.plain > 0 else ""
-    figures = f"from {triage.plain:,.7g} to {triage.secure:,.7g} {symbol}{rise}"
-    opening = "Uncertainty aside, securing" if problem.stochastic else "Securing"
-    yield f"{opening} them takes the least {triage.objective} {figures}."
-    yield f"That price is set by the loss of {listing(own['outage'] for own in binding)}."
+    else:
+        rise = f" ({price.secure / price.plain - 1:+.2%})" if price.plain > 0 else ""
+        figures = f"from {price.plain:,.7g} to {price.secure:,.7g} {price.symbol}{rise}"
+        yield f"Securing them takes the least {price.objective} {figures}{price.proviso}."
+    if price.binding:
+        yield f"The dearest to secure: {listing(dict.fromkeys(own['outage'] for own in price.binding))}."
