@@ -5,6 +5,9 @@ from eedsim.report.comparison import compare_results
 from eedsim.report.side_by_side import comparison_html
 from eedsim.report.single import report_html
 
+# The page sees a new size in one frame, and redraws in the next.
+TWO_FRAMES = "for (const _ of [1, 2]) await new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
+
 
 def unit_names(result):
     return [unit["name"] for unit in result.summary["units"]]
@@ -97,7 +100,7 @@ def test_reports_fit_a_phone_and_a_sheet_of_paper(visit, kind, request):
     for media, width in (("screen", 360), ("print", 703)):
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 800})
-        assert page.evaluate(f"new Promise((done) => requestAnimationFrame(() => setTimeout(() => done(({fits})()))))")
+        assert page.evaluate(f"async () => {{ {TWO_FRAMES}; return ({fits})() }}")
 
 
 def test_a_comparison_draws_only_sound_fronts(visit, deterministic, stochastic, infeasible, failed_audit, hostile):

@@ -63,7 +63,7 @@ def test_a_hint_on_toml_leads_to_the_value_that_was_meant(tmp_path, line, hint):
         ("system.demand_mw", "300000 kW", "Write 300:"),
         ("system.demand_gw", 0.3, "another unit of measurement"),
         ("search.generation", 5, "Did you mean 'generations'"),
-        ("search.samples", 5, "[uncertainty] or [validation]"),
+        ("search.samples", 5, "[uncertainty] or [outages] or [validation]"),
     ],
 )
 def test_advice_on_a_key_keeps_its_meaning(key, value, advice):
