@@ -61,7 +61,7 @@ def build_horizon(
     must_run = may_run = np.tile(~out, (len(outlook.times), 1))
     if outlook.commitment:
         with faults.gathering():
-            must_run = may_run = may_run & _given(outlook, table, fleet, anchors, notes)
+            must_run = may_run = may_run & _given(outlook, table, fleet.limited | out, fleet.must_take, anchors, notes)
             notes += _broken_times(operation, must_run, table, outlook)
     elif settings.horizon and settings.horizon.commitment == OPTIMIZE:
         lone = (
@@ -83,10 +83,18 @@ def _worth_stopping(fleet: Fleet) -> np.ndarray:
     return ~fleet.limited & (fleet.p_min_mw >= 0) & ((fleet.p_min_mw > 0) | burdensome)
 
 
-def _given(outlook: Outlook, table: UnitTable, fleet: Fleet, anchors: np.ndarray, notes: list[str]) -> np.ndarray:
+def _given(
+    outlook: Outlook,
+    table: UnitTable,
+    exempt: np.ndarray,
+    must_take: tuple[int, ...],
+    anchors: np.ndarray,
+    notes: list[str],
+) -> np.ndarray:
+    """The `exempt` units need no column."""
     assert outlook.commitment
     series, known, faults = outlook.commitment, Vocabulary(table.names), Faults()
-    online, named = np.ones((len(outlook.times), len(fleet)), dtype=bool), set[int]()
+    online, named = np.ones((len(outlook.times), len(exempt)), dtype=bool), set[int]()
     for heading, values in zip(series.names, at_times(series, outlook.times).T, strict=True):
         if (name := known.find(heading)) is None:
             faults.append(f"{series.header}: {table.label} has no unit '{heading}'. {known.remedy(heading)}")
@@ -102,12 +110,12 @@ def _given(outlook: Outlook, table: UnitTable, fleet: Fleet, anchors: np.ndarray
     for hour in np.flatnonzero(~online.any(axis=1))[:1]:
         faults.append(f"{series.place(series.position(outlook.times[hour]))}: every unit is off. Switch one on.")
     faults.raise_any()
-    if absent := [name for unit, name in enumerate(fleet.names) if unit not in named and not fleet.limited[unit]]:
+    if absent := [name for unit, name in enumerate(table.names) if unit not in named and not exempt[unit]]:
         notes.append(f"{series.label} leaves out {listing(absent)}, which therefore run in every hour.")
     taken = [c for c in outlook.columns if c.key == "fixed" and (c.values_mw * ~online[:, c.rows[0]]).any()]
     if taken:
         notes.append(f"{listing(c.name for c in taken)}: off in {series.label}, but series.fixed must be taken.")
-    online[:, list(fleet.must_take)] = True
+    online[:, list(must_take)] = True
     return online
 
 
