@@ -1,5 +1,6 @@
 """A day, with the hours that were last made of it."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,15 @@ from eedsim.formulation.day import Day
 from eedsim.formulation.problem import Problem
 
 _KEPT_NODES = 50_000  # in all the hours that are kept
+
+
+@dataclass(frozen=True)
+class HourPlan:
+    """One hour of a schedule, as a task is given it."""
+
+    hour: int
+    online: np.ndarray
+    set_points: np.ndarray  # (blocks, units)
 
 
 class Hours:

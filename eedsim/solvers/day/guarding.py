@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from eedsim.evaluation.hours import Hours
+from eedsim.evaluation.hours import HourPlan, Hours
 from eedsim.evaluation.screening import Screening, screenings
 from eedsim.formulation.problem import Problem
 
@@ -46,10 +46,7 @@ class Guarded(Planes):
 
 
 @dataclass(frozen=True)
-class Guarding:
-    hour: int
-    online: np.ndarray
-    set_points: np.ndarray  # (blocks, units)
+class Guarding(HourPlan):
     secured: np.ndarray  # (outages,)
 
 

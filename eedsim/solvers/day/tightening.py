@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from eedsim.evaluation.hours import Hours
+from eedsim.evaluation.hours import HourPlan, Hours
 from eedsim.evaluation.sensitivity import Estimate
 from eedsim.formulation.constraints import TOLERANCE
 from eedsim.formulation.problem import Problem
@@ -51,10 +51,7 @@ class Tightening(Cuts):
 
 
 @dataclass(frozen=True)
-class Trial:
-    hour: int
-    online: np.ndarray
-    set_points: np.ndarray  # (blocks, units)
+class Trial(HourPlan):
     sample: SampleSet
     risk: float  # the share of instances that may fail; 0 without a target
     caution: float  # multiplies the margins

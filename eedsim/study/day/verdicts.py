@@ -8,7 +8,7 @@ import pandas as pd
 
 from eedsim.evaluation.chunks import Chunk, pool, tally
 from eedsim.evaluation.evaluator import Evaluator
-from eedsim.evaluation.hours import Hours
+from eedsim.evaluation.hours import HourPlan, Hours
 from eedsim.evaluation.screening import impacts
 from eedsim.grid.engines import Difference
 from eedsim.model.sampling import PAGE, SampleSet
@@ -19,10 +19,7 @@ from eedsim.study.survey import branch_table, bus_table, loading_sums
 
 
 @dataclass(frozen=True)
-class Hour:
-    hour: int
-    online: np.ndarray
-    set_points: np.ndarray  # (blocks, units)
+class Hour(HourPlan):
     sample: SampleSet
 
 
