@@ -166,7 +166,8 @@ def _save_series(series: Series, root: Path) -> dict[str, Any]:
             moved[key], swept = f"../{stored}", swept | {key: stored} if key in swept else swept
         elif names and isinstance(names, list):
             several = [_store(root, name, files[name]) for name in names]
-            moved[key], swept = each(several, "../{}".format), swept | {key: several} if key in swept else swept
+            moved[key] = each(several, "../{}".format)
+            swept = swept | {key: several} if key in swept else swept
     entry = {
         "name": series.name,
         "scenario": _store(root, _SCENARIO, series.inputs.with_keys(moved).files[_SCENARIO]),

@@ -142,7 +142,8 @@ class Schedule:
             return None, None
         if len(self.rows) == 1:
             return self.rows[0].day(earlier=False), self.rows[0].day(earlier=True)
-        columns, titles = [*_HOURLY, *("p_" + self.units.index + "_mw")], [row.title for row in self.rows]
+        columns = [*_HOURLY, *("p_" + self.units.index + "_mw")]
+        titles = [row.title for row in self.rows]
         now, then = (
             pd.DataFrame([[read(row, column) for column in columns] for row in self.rows], titles, columns, float)
             for read in (Row.value, Row.earlier)

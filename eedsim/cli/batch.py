@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eedsim.cli import options
-from eedsim.cli.console import Exit, print_json, print_table, remark, say
+from eedsim.cli.console import Exit, print_json, print_table, records, remark, say
 from eedsim.cli.progress import showing_progress
 from eedsim.wording import decimals_for
 
@@ -80,11 +80,10 @@ def _show(result: "BatchResult", folder: str) -> None:
     if len(table) <= _MOST_ROWS_SHOWN:
         columns = {name: style for name, style in _COLUMNS.items() if name in table and table[name].notna().any()}
         forms = {name: form or f",.{decimals_for(table[name].abs().max(), 5)}f" for name, (_, form) in columns.items()}
-        cells = table.astype(object).where(table.notna(), None).to_dict("records")
         rows = [
             [row["study"], row["status"]]
             + ["-" if row[name] is None else format(row[name], form) for name, form in forms.items()]
-            for row in cells
+            for row in records(table)
         ]
         print_table(["study", "status", *(heading for heading, _ in columns.values())], rows, text_columns=2)
     say(f"Ran {summary['ran']} in {summary['seconds']:.1f} s, and found {summary['reused']} finished already.")

@@ -6,12 +6,15 @@ import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 out = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 1000)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -59,6 +62,11 @@ def _wrapped(text: str, console: Console) -> str:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2))
+
+
+def records(table: "pd.DataFrame") -> list[dict[Any, Any]]:
+    """With None for what is missing, as JSON needs it."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eedsim.cli import options
-from eedsim.cli.console import Exit, complain, err, print_json, print_table, remark, say
+from eedsim.cli.console import Exit, complain, err, print_json, print_table, records, remark, say
 from eedsim.cli.display import show_dispatches
 from eedsim.errors import InputError
 from eedsim.results.summary import Summary, unit_of
@@ -59,9 +59,9 @@ def pick(
         bill = carbon_price * rows["emission_mean"]
         rows = rows.assign(carbon_bill=bill, cost_with_carbon=rows["cost_mean"] + bill)
     if as_json:
-        print_json({"dispatches": _records(rows.reset_index(names="row"))})
+        print_json({"dispatches": records(rows.reset_index(names="row"))})
     else:
-        titled = [(f"row {row}", values) for row, values in zip(rows.index, _records(rows), strict=True)]
+        titled = [(f"row {row}", values) for row, values in zip(rows.index, records(rows), strict=True)]
         for start in range(0, len(titled), _SIDE_BY_SIDE):
             show_dispatches(result.summary, dict(titled[start : start + _SIDE_BY_SIDE]))
     _write(plans, out)
@@ -100,11 +100,11 @@ def tradeoff(
             address=address,
         )
     if as_json:
-        print_json({"weight": weight, "steps": _records(steps)})
+        print_json({"weight": weight, "steps": records(steps)})
     else:
-        for number, step in enumerate([] if asking else _records(steps), start=1):
+        for number, step in enumerate([] if asking else records(steps), start=1):
             _show_step(summary, number, step)
-        show_dispatches(summary, {f"step {len(steps)}": _records(steps)[-1]})
+        show_dispatches(summary, {f"step {len(steps)}": records(steps)[-1]})
     _write(steps.tail(1).filter(result.front.columns), out)
 
 
@@ -112,7 +112,7 @@ def _converse(summary: Summary, steps: "pd.DataFrame") -> str | None:
     from eedsim.study.dialogue import objective_named
 
     names = summary["objectives"]
-    _show_step(summary, len(steps), _records(steps)[-1])
+    _show_step(summary, len(steps), records(steps)[-1])
     while True:
         answer = _prompt(f"Improve {names[0]} or {names[1]}? (Enter accepts) ")
         if answer.lower() in _ACCEPTING:
@@ -170,10 +170,6 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError as error:
         raise InputError(f"--weights {text}: write numbers with commas between, as in 0.7,0.3.") from error
-
-
-def _records(rows: "pd.DataFrame") -> list[dict[str, Any]]:
-    return rows.astype(object).where(rows.notna(), None).to_dict("records")
 
 
 def _write(rows: "pd.DataFrame", out: Path | None) -> None:

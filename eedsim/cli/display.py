@@ -63,7 +63,8 @@ def _notable(summary: Summary) -> dict[str, Row]:
     notable = summary["notable"]
     ends = [label for label in notable if label != "compromise"]
     order = [ends[0], "compromise", *ends[1:]] if len(ends) > 1 else ends
-    return {quantity(label[6:]).best if label.startswith("least_") else label: notable[label] for label in order}
+    titles = {label: quantity(label.removeprefix("least_")).best for label in ends if label.startswith("least_")}
+    return {titles.get(label, label): notable[label] for label in order}
 
 
 def _lines(summary: Summary, row: Row) -> Iterator[tuple[str, str, str, str]]:
@@ -72,10 +73,8 @@ def _lines(summary: Summary, row: Row) -> Iterator[tuple[str, str, str, str]]:
     spread = f"mean + {objectives['sigmas']:g} {'sd' if objectives['spread'] == 'sd' else 'se'}"
     day = is_day(summary)
     for name in with_pollutants(summary.get("pollutants", [])):
-        unit, form = (
-            unit_of(summary, name),
-            ",.0f" if abs(row.get(name) or 0) >= 1e5 else _FORMS.get(name, ",.6g"),
-        )
+        unit = unit_of(summary, name)
+        form = ",.0f" if abs(row.get(name) or 0) >= 1e5 else _FORMS.get(name, ",.6g")
         if name in row and stochastic:
             yield f"{name}, {spread if objectives['sigmas'] else 'mean'}", unit, f"{name}_objective", form
             yield from [("  mean", unit, f"{name}_mean", form)] * bool(objectives["sigmas"])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eedsim.cli import options
-from eedsim.cli.console import print_json, print_table, remark, say
+from eedsim.cli.console import print_json, print_table, records, remark, say
 from eedsim.errors import InputError, RunError
 from eedsim.results.summary import unit_of
 from eedsim.wording import counted
@@ -39,9 +39,7 @@ def replay(
     hours = record.replay[record.replay["dispatch"] == row]
     if as_json:
         table = hours.assign(time=[moment.isoformat() for moment in hours["time"]])
-        print_json(
-            {**rows[row], "table": table.astype(object).where(table.notna(), None).to_dict("records"), "rows": rows}
-        )
+        print_json({**rows[row], "table": records(table), "rows": rows})
     else:
         _show(record, hours, rows, row)
     _keep(record, result)

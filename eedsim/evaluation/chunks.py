@@ -112,8 +112,9 @@ def pool(tallies: Sequence[Sequence[Tally]], sample: SampleSet) -> Statistics:
     diverged, squared_weights = sample.size - solved[:, 0].astype(int), None
     if sample.sampler == IMPORTANCE:
         weighed = np.concatenate([np.sum([part.weighed for part in group], axis=0) for group in tallies])
-        counts, diverged = weighed[:, :-3] / weighed[:, -3:-2] * sample.size, sample.size - weighed[:, -1]
-        squared_weights = weighed[:, -2] / _WHOLE
+        weights, squared, load_flows = weighed[:, -3:].T
+        counts = weighed[:, :-3] / weights[:, None] * sample.size
+        diverged, squared_weights = sample.size - load_flows, squared / _WHOLE
     return Statistics(
         dispatches=np.concatenate([first.dispatches for first in firsts]),
         converged=converged,
@@ -158,7 +159,8 @@ def _counts(table: ConstraintTable, nominal: Flows, flows: Flows) -> np.ndarray:
 
 
 def _weighed(table: ConstraintTable, nominal: Flows, flows: Flows, weights: np.ndarray) -> np.ndarray:
-    broken, (plain, squared) = table.broken(nominal, flows), np.ceil([_WHOLE * weights, _WHOLE * weights**2])
+    broken = table.broken(nominal, flows)
+    plain, squared = np.ceil([_WHOLE * weights, _WHOLE * weights**2])
     succeeded = flows.converged & ~broken.any(axis=1)
     totals = np.full(len(broken), plain.sum()), ~succeeded @ squared, flows.converged.sum(axis=1)
     return np.column_stack([succeeded @ plain, broken @ plain, *totals]).astype(np.int64)

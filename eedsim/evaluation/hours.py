@@ -26,7 +26,7 @@ class Hours:
 
     def __init__(self, day: Day) -> None:
         self.problem = day
-        size = len(day.whole.constraints) + (len(day.whole.network[0].voltage) if day.whole.network else 0)
+        size = len(day.whole.constraints) + day.whole.nodes
         self._made = lru_cache(max(2 * len(day), _KEPT_NODES // size))(self._make)
 
     def hour(self, hour: int, online: np.ndarray) -> Problem:

@@ -12,7 +12,7 @@ from eedsim.formulation.problem import Problem
 from eedsim.model.sampling import SampleSet
 from eedsim.model.trips import Trips
 
-DIVERGED = 10.0  # how badly an outage without a load flow counts, in scales of a row
+_DIVERGENCE = 10.0  # how badly an outage without a load flow counts, in scales of a row
 
 _AT_ONCE = 256
 
@@ -44,7 +44,7 @@ class Screening:
     @cached_property
     def violation(self) -> np.ndarray:
         """(instances,): 0 where everything holds."""
-        return np.where(self.converged, self.beyond.sum(axis=0, where=self.broken), DIVERGED)
+        return np.where(self.converged, self.beyond.sum(axis=0, where=self.broken), _DIVERGENCE)
 
     @cached_property
     def worst(self) -> np.ndarray:

@@ -28,9 +28,7 @@ class Statistics:
     failures: np.ndarray  # (…, 2, guarded rows): instances below, and above
     load_flows: int
     insecurity: np.ndarray  # the violations after the outages that must be survived
-    squared_weights: np.ndarray | None = (
-        None  # of the instances that failed, if `successes` and `failures` are weighted
-    )
+    squared_weights: np.ndarray | None = None  # of the instances that failed, if the counts are weighted
 
     def __getitem__(self, rows: np.ndarray) -> "Statistics":
         return replace(self, **{name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)})

@@ -57,5 +57,5 @@ class EarlyStart:
             from eedsim.execution.pool import ActorPool
 
             self._stack.enter_context(connected(self._address.result()))
-            self._pool = self._stack.enter_context(closing(ActorPool(self._most, alone=True)))
+            self._pool = self._stack.enter_context(closing(ActorPool(self._most, alone=True, here=self._here)))
         return self._pool

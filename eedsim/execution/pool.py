@@ -56,10 +56,10 @@ class Worker:
 class ActorPool:
     name = "ray"
 
-    def __init__(self, most: int | None = None, alone: bool = False) -> None:
-        """`alone` if no other study can come to this Ray."""
+    def __init__(self, most: int | None = None, alone: bool = False, here: InlineExecutor | None = None) -> None:
+        """`alone` if no other study can come to this Ray. `here` does what is not worth sending."""
         self._most, self._cpu_patience_s = most, cpu_patience_s()
-        self._sign, self._here = None if alone else Sign(Claim(0, 1)), InlineExecutor()
+        self._sign, self._here = None if alone else Sign(Claim(0, 1)), here or InlineExecutor()
         self._idle: list[Any] = []
         self._unproven: dict[ray.ObjectRef, Any] = {}  # by the call whose answer will show that they live
         self._busy: dict[ray.ObjectRef, tuple[Any, int]] = {}

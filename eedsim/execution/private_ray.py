@@ -124,7 +124,8 @@ def starting_head(cpus: int | None) -> Iterator[Future[str]]:
         with uninterrupted():  # so that nothing is begun without its end being arranged
             folder = Path(stack.enter_context(scratch_folder()))
             log = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
-            reader, head = stack.enter_context(ThreadPoolExecutor(1)), _start_head(folder, cpus, log)
+            reader = stack.enter_context(ThreadPoolExecutor(1))
+            head = _start_head(folder, cpus, log)
             stack.callback(_end_head, head)
         yield reader.submit(_address_of, head, log)
 

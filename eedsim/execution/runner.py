@@ -154,7 +154,8 @@ class Runner(Tasks[Problem]):
         key = fingerprint(self._variant + "score", (dispatches, sample))
         if (arrays := self._memory.get(key)) is None:
             trifling = work_s(self.problem, len(dispatches), sample) < _TRIFLE_S
-            run, workers = partial(self._tally_afresh, trifling=trifling), 1 if trifling else self.executor.workers
+            run = partial(self._tally_afresh, trifling=trifling)
+            workers = 1 if trifling else self.executor.workers
             statistics = self._pooled(dispatches, sample, True, workers, run)
             self._memory[key] = arrays = _stored(
                 Scores(

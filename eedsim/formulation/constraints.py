@@ -130,11 +130,9 @@ class ConstraintTable:
         """(low or high, rows but the caps, instances). Angles, and units that do not balance, have none."""
         assert self.emergency
         fleet, out, rows = self.fleet, trips.units, slice(len(self) - len(self.capped))
-        kinds, normal, none = (
-            self.kinds[rows],
-            np.array([self.low, self.high])[:, rows],
-            np.array([[-np.inf], [np.inf]]),
-        )
+        kinds = self.kinds[rows]
+        normal = np.array([self.low, self.high])[:, rows]
+        none = np.array([[-np.inf], [np.inf]])
         unchecked = np.isin(kinds, ["angles", *["units", "reserve"] * (not self.emergency.checks_units)])
         raised = np.where(unchecked, none, normal)
         raised[1, kinds == "branches"] = self.emergency.loading_percent

@@ -12,6 +12,7 @@ from eedsim.grid.commitment import slack_among
 from eedsim.grid.controls import Controls
 from eedsim.grid.formula import FormulaEngine
 from eedsim.grid.hourly import Grid, HourGrid
+from eedsim.grid.topology import Equations
 from eedsim.grid.watch import Watch
 from eedsim.model.distributions import Scatter
 from eedsim.model.fleet import Fleet
@@ -94,7 +95,8 @@ class Day:
         return HourGrid(grid, self.hour_fleet(hour, online), online, self.scaling[hour]) if grid else None
 
     def _hour(self, hour: int, online: np.ndarray, grid: HourGrid | None, whole: Problem) -> Problem:
-        fleet, network = self.hour_fleet(hour, online), (grid.topology, grid.gauges) if grid else None
+        fleet = self.hour_fleet(hour, online)
+        network = Equations(grid.topology, grid.gauges) if grid else None
         if grid is None:
             assert isinstance(whole.engine, FormulaEngine)
             formula = replace(whole.engine, demands_mw=self.loads_mw(hour), slack=fleet.slack, response=fleet.response)

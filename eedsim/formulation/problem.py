@@ -10,7 +10,7 @@ from eedsim.formulation.constraints import ConstraintTable
 from eedsim.formulation.decisions import Decisions
 from eedsim.formulation.security import Security
 from eedsim.grid.flows import Engine, Flows
-from eedsim.grid.topology import Gauges, Topology
+from eedsim.grid.topology import Equations
 from eedsim.model.distributions import Scatter
 from eedsim.model.failures import MOST_WEIGHT, Failures
 from eedsim.model.fleet import Fleet
@@ -31,7 +31,7 @@ class Problem:
     target: float | None  # the least R
     sources: Mapping[str, Scatter]
     engine: Engine
-    network: tuple[Topology, Gauges] | None  # the equations that an AC engine solves
+    network: Equations | None
     generation_mw: float  # roughly what the units must supply: the net demand and the base case's losses
     loads: int
     sgens: int
@@ -42,6 +42,11 @@ class Problem:
     @property
     def fleet(self) -> Fleet:
         return self.decisions.fleet
+
+    @property
+    def nodes(self) -> int:
+        """Without a network, the whole system is one."""
+        return len(self.network.topology.voltage) if self.network else 1
 
     @property
     def uncertain(self) -> set[str]:
@@ -90,7 +95,7 @@ class Problem:
 
     @cached_property
     def succession(self) -> np.ndarray:
-        return self.fleet.succession(~self.network[0].unit_static if self.network else self.fleet.free)
+        return self.fleet.succession(~self.network.topology.unit_static if self.network else self.fleet.free)
 
     def undisturbed(self, instances: int) -> np.ndarray:
         """The disturbances of so many that all go as forecast."""

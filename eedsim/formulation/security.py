@@ -6,7 +6,7 @@ import numpy as np
 
 from eedsim.formulation.constraints import ConstraintTable
 from eedsim.grid.flows import Engine
-from eedsim.grid.topology import Gauges, Topology
+from eedsim.grid.topology import Equations
 from eedsim.model.trips import Trips
 
 
@@ -22,4 +22,4 @@ class Security:
     known: np.ndarray  # those that have been seen to bind
     constraints: ConstraintTable  # what is checked. The engine and the network watch just that
     engine: Engine
-    network: tuple[Topology, Gauges] | None
+    network: Equations | None

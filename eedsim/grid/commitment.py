@@ -8,12 +8,12 @@ import numpy as np
 from eedsim.grid.adjusting import as_generators
 from eedsim.grid.case import Case
 from eedsim.grid.demand import scaled_columns
-from eedsim.grid.elements import column, is_reference
+from eedsim.grid.elements import column, is_reference, reference_count
 from eedsim.model.fleet import Fleet
 
 
 def has_one_reference(case: Case) -> bool:
-    return sum(is_reference(case.network, each) for each in case.network.generators) == 1
+    return reference_count(case.network) == 1
 
 
 def with_movable_reference(case: Case) -> Case:

@@ -86,7 +86,8 @@ def reactive_controls(case: Case) -> tuple[ReactiveControl, ...]:
         if unit.static and unit.q_per_p is None and case.online[k]:
             row = case.network.net[unit.table].loc[[unit.index]]
             given = float((row.q_mvar * row.scaling).iloc[0])
-            low, high = column(row, "min_q_mvar", -np.inf).item(), column(row, "max_q_mvar", np.inf).item()
+            low = column(row, "min_q_mvar", -np.inf).item()
+            high = column(row, "max_q_mvar", np.inf).item()
             low, high = low if low > -np.inf else min(given, high), high if high < np.inf else max(given, low)
             low, high = (low, high) if unit.sign > 0 else (-high, -low)
             controls.append(ReactiveControl(k, low, high, unit.sign * given))

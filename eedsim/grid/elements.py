@@ -24,6 +24,10 @@ def column(rows: "pd.DataFrame", name: str, default: float | np.ndarray) -> np.n
     return np.where(np.isnan(values), default, values)
 
 
+def reference_count(network: Network) -> int:
+    return sum(is_reference(network, generator) for generator in network.generators)
+
+
 def is_reference(network: Network, generator: Generator) -> bool:
     """Whether the load flow, not a set point, decides this generator's output."""
     return generator.table == "ext_grid" or (generator.table == "gen" and network.net.gen.slack[generator.index])

@@ -127,7 +127,8 @@ def breakers_of(net: "pandapowerNet", case: Case, topology: Topology, controls: 
     listed = tuple(branch for branch in all_branches(case.network) if branch.table != "trafo3w")
     numbers, links = _end_numbers(net, listed)[:, 0] // 2, topology.end_nodes[::2]
     others = {each.holders[0]: each for each in of_each_holder(case.network, case.units)}
-    own, idle = [others.pop(Holder(unit.table, unit.index), None) for unit in case.units], np.zeros(len(case.units))
+    own = [others.pop(Holder(unit.table, unit.index), None) for unit in case.units]
+    idle = np.zeros(len(case.units))
     limits = np.array([each.at(idle) if each else (0.0, 0.0) for each in own]).T
     held = [topology.bus_nodes[each.bus] for each in others.values()]
     return Breakers(
@@ -159,7 +160,8 @@ def reactive_gauges(watch: Watch, nodes: Mapping[int, int], base_mva: float) -> 
 
 def _piecewise(functions: Sequence[tuple[float, Sequence[Hinge]]], base_mva: float) -> Piecewise:
     unit, knot_mw, slope = np.reshape([hinge for _, hinges in functions for hinge in hinges], (-1, 3)).T.copy()
-    offsets, start = np.array([offset for offset, _ in functions]), np.cumsum([0, *(len(own) for _, own in functions)])
+    offsets = np.array([offset for offset, _ in functions])
+    start = np.cumsum([0, *(len(own) for _, own in functions)])
     return Piecewise(offsets / base_mva, start, unit.astype(int), knot_mw / base_mva, slope)
 
 

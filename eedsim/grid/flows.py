@@ -55,9 +55,8 @@ class Flows:
         """The dispatches of all the parts, in order."""
         if len(parts) == 1:
             return parts[0]
-        arrays: dict[str, Any] = {
-            f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)[:-1]
-        }
+        names = (field.name for field in fields(cls) if field.name != "trips")
+        arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return replace(parts[0], **arrays)
 
 

@@ -35,7 +35,7 @@ class KernelEngine:
     first_guess: FirstGuess | None = None  # without it, every dispatch starts from the base case
     tripper: Tripper | None = None
     _scratch: list[Workspace] = field(default_factory=list, init=False, repr=False, compare=False)
-    _intact: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
+    _intact: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
     def of(cls, topology: Topology, gauges: Gauges, first_guess: FirstGuess | None = None) -> "KernelEngine":
@@ -48,7 +48,8 @@ class KernelEngine:
             topology.shunt.real[order],
         )
         position = np.argsort(order).astype(INDEX)
-        injections, meters = _injections(topology, gauges, position), _meters(topology, gauges, position)
+        injections = _injections(topology, gauges, position)
+        meters = _meters(topology, gauges, position)
         tripper = Tripper.of(topology, gauges, circuit, position) if topology.breakers else None
         return cls(circuit, injections, meters, position, first_guess, tripper)
 

@@ -56,19 +56,13 @@ class Tripper:
 
         `set_points` are its reactive ones and its participation factors.
         """
-        (circuit, injections, meters), (q_mvar, participation), split = model, set_points, self.breakers.splits(trips)
+        (circuit, injections, meters), (q_mvar, participation) = model, set_points
+        split, lanes = self.breakers.splits(trips), self._lanes(nominal, trips)
         work.given[:] = injections.fixed
         reactive_mvar = self.breakers.given_mvar.copy()
         if len(q_mvar):
             np.add.at(work.given, 2 * injections.reactive_control_bus + 1, q_mvar / injections.base_mva)
             reactive_mvar[self.breakers.told] = q_mvar
-        # A block takes as long as its hardest lane, so instances that lose about as much go together.
-        # The easiest fills the spare lanes.
-        lost_mva = self.carried_mva[trips.branches].sum(axis=0)
-        if any_unit := trips.units.any():
-            lost_mva += abs(nominal[FIRST_UNIT : FIRST_UNIT + len(trips.units), 0]) @ trips.units
-        order = lost_mva.argsort(kind="stable")
-        lanes = order.take(np.arange(-(-len(order) % WIDTH), len(order)), mode="clip").reshape(-1, WIDTH)
         outages = Outages(
             nominal=nominal,
             instances=lanes.astype(INDEX),
@@ -76,16 +70,27 @@ class Tripper:
             branches=np.where(split, -1, trips.branches).astype(int, order="C"),
             drawn=empty_rows(len(disturbances)).reshape(-1, 1, WIDTH),
             read=empty_rows(len(nominal)),
-            units=self._units_out(injections, participation, trips[lanes.ravel()] if any_unit else None),
+            units=self._units_out(injections, participation, trips[lanes.ravel()] if trips.units.any() else None),
             reactive=reactive_mvar / injections.base_mva,
         )
         low, high = empty_rows(2, len(injections.switch_bus))
         own = circuit._replace(y_g=work.y_g, y_b=work.y_b), injections._replace(switch_low=low, switch_high=high)
-        readings = np.empty((len(nominal), len(order)))
+        readings = np.empty((len(nominal), len(trips)))
         sweep_outages(*own, meters, work, self.openings, outages, readings)
         row, instance = np.nonzero((rows := self.loading_rows[trips.branches]) >= 0)
         readings[rows[row, instance], instance] = readings[:, split.nonzero()[0]] = 0.0
         return readings
+
+    def _lanes(self, nominal: np.ndarray, trips: Trips) -> np.ndarray:
+        """(blocks, WIDTH): the instance in each. The easiest fills the spare lanes.
+
+        A block takes as long as its hardest lane, so instances that lose about as much go together.
+        """
+        lost_mva = self.carried_mva[trips.branches].sum(axis=0)
+        if trips.units.any():
+            lost_mva += abs(nominal[FIRST_UNIT : FIRST_UNIT + len(trips.units), 0]) @ trips.units
+        order = lost_mva.argsort(kind="stable")
+        return order.take(np.arange(-(-len(order) % WIDTH), len(order)), mode="clip").reshape(-1, WIDTH)
 
     def _units_out(self, injections: Injections, participation: np.ndarray, trips: Trips | None) -> UnitsOut:
         """Without `trips`, none is."""

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 
+NO_LIMIT_MW = 1e8  # from here up. Files write 1e9 for "none"
+
 Table = Literal["ext_grid", "gen", "sgen", "load", "storage"]
 
 

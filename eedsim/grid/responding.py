@@ -47,7 +47,8 @@ class Responding:
         from eedsim.grid.extract import booked_mw
 
         rows, buses = net.sgen.index[-len(self.shares) :], list(self.shares)
-        (current, impedance), response_mw = np.array(list(self.shares.values())).T, np.zeros(len(buses))
+        current, impedance = np.array(list(self.shares.values())).T
+        response_mw = np.zeros(len(buses))
         for _ in range(_MOST_REPEATS):
             net.sgen.loc[rows, "p_mw"] = -response_mw
             if not once(start, **options):

@@ -142,3 +142,10 @@ class Gauges:
     switch_nodes: np.ndarray  # PV nodes that turn PQ beyond their reactive limits
     switch_limits: np.ndarray  # (2, switch nodes): low and high
     switch_curves: Piecewise  # what is added to those, in the same order
+
+
+class Equations(NamedTuple):
+    """What an AC engine solves, and what it measures."""
+
+    topology: Topology
+    gauges: Gauges

@@ -128,7 +128,8 @@ def _branches(network: Network, table: str, sides: tuple[str, str]) -> Iterator[
     rows = net[table][net[table].in_service.to_numpy(bool)]
     winding = f" {sides[0]}" if table == "trafo3w" else ""
     labels = rows["label"] if "label" in rows else [f"{table} {index}{winding}" for index in rows.index]
-    stated, (own, at_sides) = column(rows, "rating_mva", np.nan), _own_ratings(network, table, rows, sides)
+    stated = column(rows, "rating_mva", np.nan)
+    own, at_sides = _own_ratings(network, table, rows, sides)
     for k, (index, label) in enumerate(zip(rows.index, labels, strict=True)):
         rating = float(own[k] if np.isnan(stated[k]) else stated[k])
         by_current = table != "impedance" and np.isnan(stated[k]) and 0 < rating < np.inf

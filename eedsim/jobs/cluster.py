@@ -63,7 +63,8 @@ class Cluster:
         order = order_for(work, None if results is None else str(results), date, workers, resume, overwrite)
         with new_package() as package:
             order.save(package.folder)
-            digest, known = order.digest(package.folder), list(filter(is_study, self._server.jobs()))
+            digest = order.digest(package.folder)
+            known = list(filter(is_study, self._server.jobs()))
             if twin := _twin(known, order, digest):
                 _log.warning("%s is doing the same work already, so no other is started.", twin.id)
                 return twin

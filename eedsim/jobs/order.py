@@ -17,6 +17,7 @@ from eedsim.execution.launch import executor_name
 from eedsim.identity import identity
 from eedsim.scenario.load import load_scenario
 from eedsim.scenario.scenario import Scenario
+from eedsim.study.workspace import require_one_wish
 
 Work = Scenario | Batch | str | Path
 
@@ -86,8 +87,7 @@ def order_for(
         raise InputError(f"results: '{results}' is a relative path. Give a full path on the cluster, or a URI.")
     if resume and results is None:
         raise InputError("resume: give --results the folder of the job to go on with. `eedsim status` shows it.")
-    if resume and overwrite:
-        raise InputError("--resume keeps what --overwrite discards. Give one of the two.")
+    require_one_wish(resume, overwrite)
     loaded = load_work(work)
     day = date_of(loaded, date)
     # A batch always goes on from what it finds.

@@ -38,7 +38,8 @@ class Failures:
     ) -> tuple[Trips, np.ndarray | None]:
         """And each instance's weight, if they differ."""
         sets = self._sets if importance else self.rates[None, self._prone]
-        uniform, chosen = stream.random((count, sets.shape[1])), stream.integers(len(sets), size=count)
+        uniform = stream.random((count, sets.shape[1]))
+        chosen = stream.integers(len(sets), size=count)
         out = np.zeros((len(self.rates), count), dtype=bool)
         out[self._prone] = (uniform < sets[chosen]).T
         units, branches = np.split(out, [len(self.size_mw)])

@@ -72,9 +72,8 @@ class Fleet:
     def shortfall_mw(self, p_mw: np.ndarray, trips: Trips | None = None) -> np.ndarray:
         """What the balancing units cannot supply: (…, units, instances) → (…, instances)."""
         if trips:
-            balances = np.isin(np.arange(len(self)), self.balancing)[:, None] | (
-                np.arange(len(self))[:, None] == trips.heir
-            )
+            units = np.arange(len(self))[:, None]
+            balances = np.isin(units, self.balancing) | (units == trips.heir)
             return (np.maximum(p_mw - self.p_max_mw[:, None] * ~trips.units, 0) * balances).sum(axis=-2)
         return np.maximum(p_mw[..., self.balancing, :] - self.p_max_mw[self.balancing, None], 0).sum(axis=-2)
 

@@ -75,7 +75,8 @@ class Operation:
         return np.where(self.energy_mwh > 0, stored, np.nan)
 
     def breaches(self, online: np.ndarray, p_mw: np.ndarray) -> Iterator[Breach]:
-        change, (down, up) = np.diff(p_mw, axis=0, prepend=self.previous_mw[None]), self.steps_mw(online)
+        change = np.diff(p_mw, axis=0, prepend=self.previous_mw[None])
+        down, up = self.steps_mw(online)
         stored, least = self.stored_mwh(p_mw), np.zeros(p_mw.shape)
         least[-1] = self.initial_mwh
         ended = np.vstack([self.previous_h, self.state_h(online)[:-1]])

@@ -48,7 +48,8 @@ class Ranges:
 
     def within(self, low_mw: np.ndarray, high_mw: np.ndarray) -> "Ranges":
         """Cut to these limits. Where that leaves nothing, the limits themselves are the range."""
-        low, high = np.maximum(self.low_mw, low_mw[:, None]), np.minimum(self.high_mw, high_mw[:, None])
+        low = np.maximum(self.low_mw, low_mw[:, None])
+        high = np.minimum(self.high_mw, high_mw[:, None])
         if not self.has_zones:
             return Ranges(*np.where(low <= high, [low, high], [low_mw[:, None], high_mw[:, None]]))
         cut = [[pair for pair in zip(*ends, strict=True) if pair[0] <= pair[1]] for ends in zip(low, high, strict=True)]

@@ -46,9 +46,7 @@ class Comparison:
     outputs: list[Outcome]  # of the recommended dispatches, a line for each unit
     fuels: list[Outcome]
     loadings: list[Outcome]  # a line for each rated branch; for a day, in its worst hour
-    lacking: dict[
-        str, dict[str, list[bool | None]]
-    ]  # of "units" and "branches": whether each result has it, if not all do
+    lacking: dict[str, dict[str, list[bool | None]]]  # "units" and "branches" that not all have: whether each does
     differences: dict[str, list[Any]]  # each setting, input file or version that is not the same in all
     cautions: list[str]
 
@@ -174,7 +172,8 @@ def _branches(result: Record) -> list[str] | None:
 
 
 def _lacking(names: Sequence[list[str] | None]) -> dict[str, list[bool | None]]:
-    sets, every = [None if own is None else set(own) for own in names], chain.from_iterable(filter(None, names))
+    sets = [None if own is None else set(own) for own in names]
+    every = chain.from_iterable(filter(None, names))
     lines = {name: [None if own is None else name in own for own in sets] for name in every}
     return {name: has for name, has in lines.items() if False in has}
 

@@ -36,7 +36,8 @@ class Limits:
         """A row for each limit that matters in this row, in its worst hour. An hour's other rows add theirs."""
         limits = self.result.limits
         limits = rows.of_row(limits, self.row) if self.result.is_day else limits
-        own, step = limits["dispatch"] == self.row, limits["unit"].map(lambda unit: _step(unit)[0]).astype(float)
+        own = limits["dispatch"] == self.row
+        step = limits["unit"].map(lambda unit: _step(unit)[0]).astype(float)
         limits = rows.worst_first(limits.assign(own=own, saving=limits.get("shadow_price", np.nan) * step * own))
         groups = limits.sort_values("own", ascending=False, kind="stable").groupby(_KEY, sort=False)
         table = groups.head(1).set_index(_KEY)

@@ -70,7 +70,8 @@ def _margins(fleet: FleetView) -> Iterator[Card]:
             holders = counted(int((sums["reserve"].round(2) > 0).sum()), "unit")
             yield Card("Reserve", significant(round(sums["reserve"].sum(), 1), 3), "MW", f"on {holders}")
     if len(plants := sums.dropna(subset="curtailed")):
-        curtailed, available = plants["curtailed"].sum(), plants[["curtailed", "output"]].to_numpy().sum()
+        curtailed = plants["curtailed"].sum()
+        available = plants[["curtailed", "output"]].to_numpy().sum()
         remark = f"{curtailed / available:.1%} of the forecast" if available else ""
         yield Card("Curtailed", significant(round(curtailed, 1), 3), "MWh" if result.is_day else "MW", remark)
 

@@ -83,10 +83,8 @@ def audit(summary: Summary) -> str:
         return "pandapower solved the study itself, so nothing has given a second opinion."
     if audited is None:
         return "The study has no AC load flow, so there is nothing for pandapower to audit."
-    difference, opening = (
-        audited["largest_difference"],
-        f"pandapower solved {audited['load_flows']} of the load flows again",
-    )
+    difference = audited["largest_difference"]
+    opening = f"pandapower solved {audited['load_flows']} of the load flows again"
     if difference is None:
         return f"{opening}, and disagrees on whether one of them converges."
     where = f" on {audited['quantity']}" if "quantity" in audited else ""

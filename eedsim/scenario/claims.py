@@ -9,10 +9,9 @@ from eedsim.errors import Faults, InputError, listing
 from eedsim.files.tables import UnitTable
 from eedsim.grid.case import Case
 from eedsim.grid.demand import load_mw
-from eedsim.grid.network import Network
+from eedsim.grid.network import NO_LIMIT_MW, Network
 
 _LIMITS = ("p_min_mw", "p_max_mw")
-_NONE_MW = 1e8  # files write 1e9 for "no limit"
 
 
 def claim_generators(
@@ -73,7 +72,7 @@ def with_open_limits(table: UnitTable, case: Case, faults: Faults) -> UnitTable:
     stated = np.array([[unit.p_min_mw, unit.p_max_mw] for unit in case.units]).T
     faults.extend(
         f"{table.places[unit]}: {_LIMITS[end]} is empty. Give a number, such as the network's {stated[end, unit]:g}."
-        for end, unit in np.argwhere(np.isnan(limits) & (abs(stated) < _NONE_MW))
+        for end, unit in np.argwhere(np.isnan(limits) & (abs(stated) < NO_LIMIT_MW))
     )
     grids, takers = np.array([[unit.external, unit.sign < 0] for unit in case.units]).T
     remarks = [
@@ -90,12 +89,13 @@ def with_open_limits(table: UnitTable, case: Case, faults: Faults) -> UnitTable:
 def stated_limits(network: Network) -> np.ndarray:
     """(low or high, generators), NaN where there is none."""
     limits = np.array([[each.p_min_mw, each.p_max_mw] for each in network.generators]).T
-    return np.where(abs(limits) < _NONE_MW, limits, np.nan)
+    return np.where(abs(limits) < NO_LIMIT_MW, limits, np.nan)
 
 
 def _assumed(limits: np.ndarray, case: Case, grids: np.ndarray, takers: np.ndarray) -> np.ndarray:
     """(low or high, units), with the gaps filled. A grid gets limits that all else together cannot reach."""
-    ample_mw, given = 2 * max(abs(load_mw(case.network)), 1.0), np.array([unit.p_mw for unit in case.units])
+    ample_mw = 2 * max(abs(load_mw(case.network)), 1.0)
+    given = np.array([unit.p_mw for unit in case.units])
     assumed = np.where(takers, [np.minimum(given, 0), np.maximum(given, 0)], [[0.0], [ample_mw]])
     low, high = np.where(np.isnan(limits), assumed * ~grids, limits)
     others_mw = np.append(case.demands_mva.real, case.fixed_mw)

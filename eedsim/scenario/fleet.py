@@ -7,7 +7,7 @@ import numpy as np
 from eedsim.errors import Faults, listing
 from eedsim.files.tables import UnitTable
 from eedsim.grid.case import Case
-from eedsim.grid.elements import is_reference
+from eedsim.grid.elements import is_reference, reference_count
 from eedsim.model.fleet import Fleet
 from eedsim.scenario import units
 from eedsim.scenario.schema import Settings
@@ -83,7 +83,7 @@ def _participation(
     )
     weights[fleet.limited] = 0
     if case and settings.system.loss_model == "ac":
-        if _reference_count(case) > 1:
+        if reference_count(case.network) > 1:
             faults.append(
                 f'{place}: "{rule}" needs a network with one slack. Use "slack", or set controls.external_grids = true.'
             )
@@ -99,12 +99,8 @@ def _participation(
     return weights / weights.sum()
 
 
-def _reference_count(case: Case) -> int:
-    return sum(is_reference(case.network, generator) for generator in case.network.generators)
-
-
 def shortages(settings: Settings, fleet: Fleet, case: Case | None, demand_mw: float, label: str) -> list[str]:
-    if case and _reference_count(case) > np.count_nonzero(~fleet.free):
+    if case and reference_count(case.network) > np.count_nonzero(~fleet.free):
         return []  # an external grid that is no unit makes up any difference
     floor, ceiling = fleet.ranges.floor_mw.sum(), fleet.ranges.ceiling_mw.sum()
     place = f"{label}, system.demand_mw" if settings.system.demand_mw else label

@@ -62,7 +62,9 @@ def _faults(rates: np.ndarray, ends: np.ndarray) -> Iterator[str]:
 
 
 def odd_heat_rates(table: UnitTable) -> Iterator[str]:
-    names, rate, price = np.array(table.names), table.column("heat_rate", 0), table.column("fuel_price", 0)
+    names = np.array(table.names)
+    rate = table.column("heat_rate", 0)
+    price = table.column("fuel_price", 0)
     if (low := (rate > 0) & (rate < _LEAST_RATE) & (price > 0)).any():
         yield f"{listing(names[low])}: no unit has so low a heat_rate. It is in Btu/kWh, which is 1000 × MMBtu/MWh."
     priced = [

@@ -73,7 +73,8 @@ def read_history(forecast: Past, actual: Past, outlook: Outlook) -> tuple[Histor
         for at_s, wall_s, values in both
         for order in [np.intersect1d(at_s, common, return_indices=True)[1]]
     ]
-    day, (said, came) = aligned[0][0] // DAY_S, np.split(np.column_stack([values for _, values in aligned]), 2, axis=1)
+    day = aligned[0][0] // DAY_S
+    said, came = np.split(np.column_stack([values for _, values in aligned]), 2, axis=1)
     kept = ~np.isin(day, [seconds(moment) // DAY_S for moment in outlook.times])
     halves = np.bincount(np.unique(day[kept]) % 2, minlength=2)
     if halves.min() < _FEWEST_DAYS:

@@ -43,12 +43,12 @@ def each(value: Any, change: Callable[[Any], Any]) -> Any:
     return [change(item) for item in value] if isinstance(value, list) else change(value)
 
 
-def listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [] if value is None else [value]
+def as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
 
 
 def named_files(document: Document) -> list[str]:
-    return [item for key in FILE_KEYS for item in listed(value_at(document, key)) if is_file(key, item)]
+    return [item for key in FILE_KEYS for item in as_list(value_at(document, key)) if is_file(key, item)]
 
 
 def without_objects(document: Document) -> Document:
@@ -64,9 +64,10 @@ def find_inputs(document: Document, folder: Path, typed: Collection[str], label:
     """A path under a key that was `typed` as an override means what it means in the user's shell, if it can."""
     found: dict[str, list[Any]] = {}
     for key in FILE_KEYS:
-        for item in listed(value_at(document, key)):
+        for item in as_list(value_at(document, key)):
             if is_file(key, item):
-                folders, forms = [*[Path()] * (key in typed), folder], (item, item.replace("\\", "/"))
+                folders = [*[Path()] * (key in typed), folder]
+                forms = item, item.replace("\\", "/")
                 paths = [within / os.path.expanduser(form) for within in folders for form in forms]
                 if existing := [path for path in paths if os.path.isfile(path)]:
                     found.setdefault(key, []).append(existing[0])

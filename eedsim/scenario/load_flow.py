@@ -13,7 +13,7 @@ from eedsim.grid.network import Network
 from eedsim.grid.reactive import reactive_limits
 from eedsim.grid.reference import PandapowerEngine
 from eedsim.grid.responding import Responding
-from eedsim.grid.topology import Gauges, Topology
+from eedsim.grid.topology import Equations, Topology
 from eedsim.grid.watch import Watch, angle_limits, rated_branches, voltage_limits
 from eedsim.model.fleet import Fleet
 from eedsim.scenario.constraints import watch_for
@@ -65,10 +65,10 @@ class LoadFlow:
         breakers = breakers_of(solved.net, solved.case, topology, self.controls) if self.trips else None
         return replace(topology, breakers=breakers)
 
-    def equations(self, watch: Watch) -> tuple[Topology, Gauges]:
+    def equations(self, watch: Watch) -> Equations:
         from eedsim.grid.extract import gauges_of
 
-        return self.topology, gauges_of(self.base.engine.net, watch)
+        return Equations(self.topology, gauges_of(self.base.engine.net, watch))
 
     def kernel(self, watch: Watch) -> Engine:
         from eedsim.grid.kernel_engine import KernelEngine  # imports numba

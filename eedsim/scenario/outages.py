@@ -43,10 +43,8 @@ def exposure(
 ) -> Exposure:
     section, fleet, notes = settings.outages or Outages(), system.fleet, list[str]()
     breakers, stated = (load_flow.topology.breakers, load_flow.stated) if load_flow else (None, Watch())
-    labels, held = (
-        [branch.label for branch in breakers.branches] if breakers else [],
-        anchors(settings, fleet, system.case),
-    )
+    labels = [branch.label for branch in breakers.branches] if breakers else []
+    held = anchors(settings, fleet, system.case)
     units = _chosen(section.units, fleet.names, settings, f"{label}, outages.units", faults)
     units[list(fleet.loads)] &= section.units != [ALL]
     units &= system.case.online if system.case else (fleet.p_min_mw != 0) | (fleet.p_max_mw != 0)

@@ -166,7 +166,8 @@ def _of_loads(columns: list[Column], case: Case, faults: Faults) -> Iterator[Col
         name = known.find(column.name) or known.find(
             column.name.casefold().removeprefix("bus").removeprefix("area").strip(" _")
         )
-        rows, kind = groups.get(name or "", ()), "area" if column.key == "area_loads" else "bus or load"
+        rows = groups.get(name or "", ())
+        kind = "area" if column.key == "area_loads" else "bus or load"
         if column.values_mw.any() and not loads.mva[list(rows)].to_numpy(complex).real.sum():
             remedy = "Give it a load there, which the series then scales." if rows or column.name.isdigit() else ""
             faults.append(

@@ -57,10 +57,8 @@ def _reach_mw(fleet: Fleet, horizon: Horizon, online: np.ndarray, label: str) ->
     """(low or high, units), by the ramps. A store that must end the hour no emptier can only charge."""
     operation = horizon.operation
     down, up = operation.steps_mw(online[None])[:, 0]
-    low, high = (
-        np.fmax(fleet.p_min_mw, operation.previous_mw - down),
-        np.fmin(fleet.p_max_mw, operation.previous_mw + up),
-    )
+    low = np.fmax(fleet.p_min_mw, operation.previous_mw - down)
+    high = np.fmin(fleet.p_max_mw, operation.previous_mw + up)
     stores = list(fleet.stores)
     room_mw = (operation.energy_mwh - operation.initial_mwh) / operation.efficiency
     low[stores], high[stores] = np.maximum(low, -room_mw)[stores], np.minimum(high, 0)[stores]

@@ -14,13 +14,13 @@ from eedsim.errors import InputError, suggestion
 from eedsim.files.networks import load_network
 from eedsim.grid.adjusting import further_grids
 from eedsim.grid.demand import load_mw
-from eedsim.grid.elements import is_reference
+from eedsim.grid.elements import reference_count
 from eedsim.grid.network import Generator, Network
 from eedsim.grid.reactive import reactive_limits
 from eedsim.grid.watch import angle_limits, rated_branches, voltage_limits
 from eedsim.scenario.claims import stated_limits
 from eedsim.scenario.document import read_document
-from eedsim.scenario.inputs import named_files
+from eedsim.scenario.inputs import BUNDLED, named_files
 from eedsim.scenario.shipped import shipped_batches, shipped_scenarios
 from eedsim.scenario.units import COST_TERMS
 
@@ -73,11 +73,11 @@ def shipped_copy(name: str) -> dict[str, bytes]:
 
 
 def for_network(source: str, folder: Path) -> dict[str, bytes]:
-    bundled = source.startswith("pandapower:")
+    bundled = source.startswith(BUNDLED)
     network = load_network(source if bundled else Path(source))
     written = source if bundled else Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
     scenario = _TEMPLATE.format(
-        name=tomli_w.dumps({"name": source.partition(":")[2] if bundled else Path(source).stem}),
+        name=tomli_w.dumps({"name": source.removeprefix(BUNDLED) if bundled else Path(source).stem}),
         network=tomli_w.dumps({"network": written}),
         demand_mw=load_mw(network),
         **_settings(network),
@@ -89,8 +89,9 @@ def _settings(network: Network) -> dict[str, str]:
     """Every limit that the network states is enforced, and every control that it allows is free."""
     reactive = bool(reactive_limits(network, {bus: bus for bus in network.net.bus.index}))
     further = len(further_grids(network))
-    shares = sum(is_reference(network, generator) for generator in network.generators) - further == 1
-    has_voltages, large = bool(voltage_limits(network)), len(network.net.bus) > _MOST_BUSES_TO_SEARCH
+    shares = reference_count(network) - further == 1
+    has_voltages = bool(voltage_limits(network))
+    large = len(network.net.bus) > _MOST_BUSES_TO_SEARCH
     constraints = [
         _switch("branches", bool(rated_branches(network)), "their ratings"),
         _switch("voltages", has_voltages, "the buses' limits"),

@@ -62,17 +62,9 @@ class PowerSystem:
 
 def read_system(settings: Settings, inputs: Inputs, label: str, faults: Faults) -> PowerSystem:
     """Raises InputError with `faults` and its own, unless there are none at all. `inputs` lacks missing files."""
-    system, (table, case) = settings.system, _units_and_network(settings, inputs, label, faults)
-    formula, outlook, horizon, branches, buses = None, None, None, None, None
-    with faults.gathering():
-        buses = read_buses(inputs["system.buses"][0]) if "system.buses" in inputs else None
-        if buses and case:
-            check_buses(buses, case.network)
-    with faults.gathering():
-        branches = read_branches(inputs["system.branches"][0]) if "system.branches" in inputs else None
-    with faults.gathering():
-        if "system.b_matrix" in inputs and system.loss_model == "b-matrix":
-            formula = read_formula(inputs["system.b_matrix"][0], table.names, system.b_matrix_base_mw)
+    system, outlook, horizon = settings.system, None, None
+    table, case = _units_and_network(settings, inputs, label, faults)
+    buses, branches, formula = _further_tables(system, inputs, table, case, faults)
     if settings.horizon:
         faults.raise_any()  # or the series would be blamed for what the units or the network lack
         outlook = read_outlook(settings, inputs, table, case, label)
@@ -101,19 +93,35 @@ def read_system(settings: Settings, inputs: Inputs, label: str, faults: Faults) 
     if formula:
         notes += _screened(formula, fleet, demand_mw, system, label)
     return PowerSystem(
-        fleet,
-        table,
-        case,
-        formula,
-        demands_mw,
-        loads,
-        fixed_mw,
-        tuple(notes),
-        tuple(obstacles),
-        horizon,
-        branches,
-        buses,
+        fleet=fleet,
+        table=table,
+        case=case,
+        formula=formula,
+        demands_mw=demands_mw,
+        loads=loads,
+        fixed_mw=fixed_mw,
+        notes=tuple(notes),
+        obstacles=tuple(obstacles),
+        horizon=horizon,
+        branches=branches,
+        buses=buses,
     )
+
+
+def _further_tables(
+    system: System, inputs: Inputs, table: UnitTable, case: Case | None, faults: Faults
+) -> tuple[BusTable | None, BranchTable | None, LossFormula | None]:
+    buses, branches, formula = None, None, None
+    with faults.gathering():
+        buses = read_buses(inputs["system.buses"][0]) if "system.buses" in inputs else None
+        if buses and case:
+            check_buses(buses, case.network)
+    with faults.gathering():
+        branches = read_branches(inputs["system.branches"][0]) if "system.branches" in inputs else None
+    with faults.gathering():
+        if "system.b_matrix" in inputs and system.loss_model == "b-matrix":
+            formula = read_formula(inputs["system.b_matrix"][0], table.names, system.b_matrix_base_mw)
+    return buses, branches, formula
 
 
 def _demands(settings: Settings, case: Case | None, outlook: Outlook | None) -> tuple[np.ndarray, int, float]:

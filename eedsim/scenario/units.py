@@ -104,10 +104,13 @@ def all_curves(
     table: UnitTable, generators: Sequence[Generator], system: System, label: str, faults: Faults
 ) -> tuple[dict[str, Curves], dict[str, np.ndarray]]:
     """Of the cost and each pollutant; and what a start adds to each."""
-    base_mw, heat, pound = system.coefficient_base_mw, heat_input(table, faults), per_pound(system.emission_unit)
+    base_mw = system.coefficient_base_mw
+    heat = heat_input(table, faults)
+    pound = per_pound(system.emission_unit)
     price, start_heat = table.column("fuel_price", 0), table.column("start_heat", 0)
     curves = {"cost": heat.priced(cost_curves(table, generators, base_mw), price, table.column("vom", 0))}
-    starts, pollutants = {"cost": table.column("start_cost", 0) + start_heat * price}, pollutants_of(table, system)
+    starts = {"cost": table.column("start_cost", 0) + start_heat * price}
+    pollutants = pollutants_of(table, system)
     for name in pollutants:
         rate = table.column(f"{name}_rate", 0)
         if rate.any() and pound is None:

@@ -67,7 +67,9 @@ def _with_totals(programme: Programme, problem: Problem, balance: Balance) -> Ba
     table, fleet, outputs = problem.constraints, problem.fleet, balance.outputs
     if not (count := len(table) - len(balance.measured)):
         return balance
-    totals, scale, p_mw = programme.expressions(count), table.scale[-count:], programme.start[outputs] * balance.base_mw
+    totals = programme.expressions(count)
+    scale = table.scale[-count:]
+    p_mw = programme.start[outputs] * balance.base_mw
     start, curves = [], [fleet.curves[name] for name in table.capped]
     if fleet.rule == "reserves":
         programme.add_linear(totals[0], outputs[fleet.participation > 0], balance.base_mw)
@@ -219,7 +221,8 @@ def _add_branches(
     watched = np.setdiff1d(np.append(gauges.loading_ends, gauges.monitored_ends), -1)
     powers, flows, targets = topology.end_powers(voltage)[watched], np.full((len(near), 2), -1), []
     for k, (balance, start) in enumerate(zip(nodes, (powers.real, powers.imag), strict=True)):
-        flows[watched, k], definitions = programme.variables(start), programme.expressions(len(watched))
+        flows[watched, k] = programme.variables(start)
+        definitions = programme.expressions(len(watched))
         programme.add_linear(balance[near[watched]], flows[watched, k])
         programme.add_linear(definitions, flows[watched, k], -1.0)
         programme.require(definitions, 0.0, 0.0)
@@ -272,7 +275,8 @@ def _add_loadings(programme: Programme, gauges: Gauges, flows: np.ndarray, end_v
     np.maximum.at(
         start, branch, np.hypot(programme.start[p], programme.start[q]) / ratings / programme.start[vm] ** current
     )
-    loading, excess = programme.variables(np.maximum(start, (1 + start) / 2), low=0.0), programme.expressions(len(p))
+    loading = programme.variables(np.maximum(start, (1 + start) / 2), low=0.0)
+    excess = programme.expressions(len(p))
     variables = np.array([p, q, loading[branch], vm])
     programme.add_terms(_beyond_loading, [excess[~current]], list(variables[:3, ~current]), [ratings[~current]])
     programme.add_terms(_beyond_current, [excess[current]], list(variables[:, current]), [ratings[current]])

@@ -59,7 +59,7 @@ class BusTypes:
     def reactive_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """In per unit. A bus that is free to switch has none: the next load flow will tell."""
         assert self.problem.network
-        low, high = self.problem.network[1].switch_limits
+        low, high = self.problem.network.gauges.switch_limits
         inset, limit = np.minimum(_INSET_PU, (high - low) / 2), np.where(self.side > 0, high, low)
         cases = [self.side != 0, self.flips >= _MOST_FLIPS]
         return np.select(cases, [limit, low + inset], -np.inf), np.select(cases, [limit, high - inset], np.inf)

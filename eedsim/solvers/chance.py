@@ -42,7 +42,8 @@ def add_chance_constraints(
     programme.add_linear(sides, balance.measured[rows], -margins.room_slope * balance.per_unit[rows] / scale)
     programme.require(sides, high=(margins.room - SLIGHT - margins.room_slope * estimate.values[rows]) / scale)
 
-    hazard, total = programme.variables(margins.hazard / hazard_unit, low=0.0), programme.expressions(1)
+    hazard = programme.variables(margins.hazard / hazard_unit, low=0.0)
+    total = programme.expressions(1)
     programme.add_terms(_hazard, [total], [index], [1 / hazard_unit])
     programme.add_linear(total, hazard, -1.0)
     programme.require(total, high=0.0)
@@ -127,7 +128,8 @@ def _add_sd_ratios(
 ) -> np.ndarray:
     """Each quantity's sd over that at the start. Its `deviations` gain Σᵤ ptdfᵤ·((gᵤ − 1)·Δxᵤ + δ·Δαᵤ)."""
     sd = deviations.std(axis=1, keepdims=True)
-    ratio, variances = programme.variables(np.ones(len(sd)), low=_LEAST_SD_RATIO), programme.expressions(len(sd))
+    ratio = programme.variables(np.ones(len(sd)), low=_LEAST_SD_RATIO)
+    variances = programme.expressions(len(sd))
     programme.add_terms(product, [variances], [ratio, ratio], [-1.0])
     weights = ptdf * estimate.draws.std(axis=1) * balance.base_mw / sd
     row, unit = np.nonzero(weights)
@@ -146,7 +148,8 @@ def _add_sd_ratios(
 
 def _add_shifts(programme: Programme, participation: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Variables that equal weights @ Δα."""
-    shift, definitions = programme.variables(np.zeros(len(weights))), programme.expressions(len(weights))
+    shift = programme.variables(np.zeros(len(weights)))
+    definitions = programme.expressions(len(weights))
     programme.add_linear(definitions[:, None], participation, weights)
     programme.add_linear(definitions, shift, -1.0)
     at_start = weights @ programme.start[participation]

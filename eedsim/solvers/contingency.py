@@ -13,11 +13,11 @@ from eedsim.formulation.problem import Problem
 from eedsim.model.trips import Trips
 from eedsim.solvers.balance import Balance, add_balance, product
 from eedsim.solvers.bus_types import BusTypes
+from eedsim.solvers.goal import VIOLATION_WEIGHT
 from eedsim.solvers.programme import Answer, Programme
 from eedsim.solvers.pruning import pruned
 
 INSET = 1e-5  # of a row's scale
-VIOLATION_WEIGHT = 1e3  # for one scale, beside objectives whose change of 1 is large
 
 _STEP = 0.1  # of a scale, in a violation's variable: a steeper objective would make Ipopt less exact
 _ROUNDED, _LEAK = 2e-3, 1e-2  # a unit's stop: the share of its range that is rounded, and its slope beyond
@@ -127,8 +127,10 @@ def _tie_network(
     programme: Programme, problem: Problem, intact: Balance, after: Balance, own: Contingency
 ) -> np.ndarray:
     """Set points stay, unless their unit has gone or let go. Returns the variable of the load that is shed."""
-    assert problem.network and problem.network[0].breakers
-    topology, block, breakers = problem.network[0], problem.decisions.voltages, problem.network[0].breakers
+    assert problem.network
+    topology, block = problem.network.topology, problem.decisions.voltages
+    breakers = topology.breakers
+    assert breakers
     released, nodes = topology.unit_nodes[breakers.released(own.trip.units)[:, 0]], topology.voltage_control_nodes
     held = ~own.bus_types.switched[nodes] & ~np.isin(nodes, released) & (block.low < block.high)
     told = ~own.trip.units[breakers.told, 0]

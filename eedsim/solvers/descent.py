@@ -183,7 +183,8 @@ class Descent:
         listed = len(self._problem.security.names) if self._problem.security else 0
         multipliers, rows, giving_way = np.zeros(listed), np.zeros(listed, dtype=int), np.zeros(listed, dtype=bool)
         for own, aftermath in zip(self._guard.contingencies, optimum.aftermaths, strict=False):
-            multipliers[own.outage], rows[own.outage] = aftermath.multipliers.max(), aftermath.multipliers.argmax()
+            multipliers[own.outage] = aftermath.multipliers.max()
+            rows[own.outage] = aftermath.multipliers.argmax()
             giving_way[own.outage] = aftermath.gives_way
         solution = Solution(
             dispatch=point.dispatch,

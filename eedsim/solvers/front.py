@@ -24,7 +24,7 @@ from eedsim.solvers.spacing import interior_scalarisations
 Trial = tuple[Scalarisation, np.ndarray]  # and the dispatch to start from
 
 _REFINE_SAMPLES = 2048
-_VIOLATION_WEIGHT = 10.0  # in choosing where to start
+_START_PENALTY = 10.0  # on a violation, in choosing where to start
 _DISTINCT_DIGITS = 8
 
 
@@ -143,7 +143,7 @@ class Refiner:
 def _best_start(scalarisation: Scalarisation, scores: Scores) -> np.ndarray:
     if scalarisation.risk_weight:
         return scores.dispatches[(scores.violation - scores.reliability).argmin()]
-    return scores.dispatches[(scalarisation.of(scores.objectives) + _VIOLATION_WEIGHT * scores.violation).argmin()]
+    return scores.dispatches[(scalarisation.of(scores.objectives) + _START_PENALTY * scores.violation).argmin()]
 
 
 def _front_of(scores: Scores) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from eedsim.model.sampling import SampleSet
 
+VIOLATION_WEIGHT = 1e3  # the price of breaking a limit by its row's scale, beside a scalarisation
 NEGLIGIBLE_HAZARD = 1e-5  # below it, a safer dispatch is no better
 
 # How a solve ended. docs/reference/results.md explains them.

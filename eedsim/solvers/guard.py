@@ -6,6 +6,7 @@ import numpy as np
 
 from eedsim.evaluation.screening import Screening, screenings
 from eedsim.formulation.problem import Problem
+from eedsim.grid.topology import Equations
 from eedsim.model.trips import Trips
 from eedsim.solvers.bus_types import BusTypes
 from eedsim.solvers.contingency import Aftermath, Contingency
@@ -52,10 +53,8 @@ class Guard:
         after, trip = self._problem.after, self._problem.security.trips[np.array([outage])]
         types = BusTypes.of(self._after(trip, dispatch))
         types, rows = replace(types, flips=np.zeros(len(types.flips))), len(after.constraints)
-        voltage, limits = (
-            after.engine.voltages(after.decisions.set_points(dispatch[None])),
-            after.constraints.limits_after(trip),
-        )
+        voltage = after.engine.voltages(after.decisions.set_points(dispatch[None]))
+        limits = after.constraints.limits_after(trip)
         first = Contingency(
             outage, trip, types, dispatch, voltage, limits[..., 0], np.zeros(rows, dtype=bool), np.zeros(rows)
         )
@@ -91,4 +90,4 @@ class Guard:
         voltage[topology.voltage_control_nodes] = dispatch[after.decisions.voltages.part]
         lost = (breakers.holders_at(gauges.switch_nodes) @ (breakers.reactive_mvar.T * trip.units)).T
         gauges = replace(gauges, switch_limits=gauges.switch_limits - lost / topology.base_mva)
-        return replace(after, network=(replace(topology.after(trip), voltage=voltage), gauges))
+        return replace(after, network=Equations(replace(topology.after(trip), voltage=voltage), gauges))

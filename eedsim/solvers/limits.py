@@ -5,10 +5,9 @@ import numpy as np
 from eedsim.formulation.constraints import TOLERANCE
 from eedsim.formulation.problem import Problem
 from eedsim.solvers.balance import Balance
+from eedsim.solvers.goal import VIOLATION_WEIGHT
 from eedsim.solvers.programme import Programme
 from eedsim.solvers.request import Request
-
-_VIOLATION_WEIGHT = 1e3  # for a violation as large as its row's scale, beside objectives whose change of 1 is large
 
 
 def add_limits(programme: Programme, problem: Problem, balance: Balance, request: Request) -> tuple[np.ndarray, bool]:
@@ -45,14 +44,15 @@ def _add_violations(
     """Let these rows' limits give, at a price. So may a voltage that a generator at its reactive limit cannot hold."""
     variables, scale = balance.measured[rows], problem.constraints.scale[rows]
     if problem.network:
-        switching = np.intersect1d(balance.magnitudes[problem.network[1].switch_nodes], balance.voltage_set_points)
+        switching = np.intersect1d(balance.magnitudes[problem.network.gauges.switch_nodes], balance.voltage_set_points)
         loose = np.intersect1d(switching, variables)
         programme.low[loose], programme.high[loose] = 0.0, np.inf
-    values, within = programme.start[variables] * balance.per_unit[rows], programme.expressions(len(rows))
+    values = programme.start[variables] * balance.per_unit[rows]
+    within = programme.expressions(len(rows))
     programme.add_linear(within, variables, balance.per_unit[rows] / scale)
     for sign, limit in ((1.0, low), (-1.0, high)):
         some = np.isfinite(limit)
         violations = programme.variables(np.maximum(sign * (limit - values), 0)[some] / scale[some], low=0.0)
         programme.add_linear(within[some], violations, sign)
-        programme.penalise(violations, _VIOLATION_WEIGHT)
+        programme.penalise(violations, VIOLATION_WEIGHT)
     programme.require(within, low / scale, high / scale)

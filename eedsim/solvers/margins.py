@@ -80,11 +80,9 @@ def measure_margins(problem: Problem, estimate: Estimate) -> Margins:
     low, high = (end[0, :, 0] for end in table.guarded_limits(estimate.nominal))
     room = np.array([planned - low, high - planned]) + SLIGHT
     reach = np.array([-deviations.min(axis=1), deviations.max(axis=1)], dtype=float)
-    scatters, is_output, exposure = (
-        reach > SLIGHT,
-        follows_imbalance(problem, table.guarded),
-        _exposure(problem, estimate),
-    )
+    scatters = reach > SLIGHT
+    is_output = follows_imbalance(problem, table.guarded)
+    exposure = _exposure(problem, estimate)
     exposed = _SHIFTED * exposure * estimate.imbalance_mw.std()
     near = (scatters | (exposed > SLIGHT)) & (is_output | (room < _NEAR * reach + exposed))
     backoff = np.zeros((2, len(table)))

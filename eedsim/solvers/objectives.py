@@ -151,7 +151,7 @@ def _add_loss(programme: Programme, expression: int, problem: Problem, balance: 
     programme.add_linear(expression, balance.supplies, balance.base_mw)
     add_constant(programme, expression, -balance.demand_mw)
     if problem.network:
-        conductance = problem.network[0].shunt.real * balance.base_mw
+        conductance = problem.network.topology.shunt.real * balance.base_mw
         vm = balance.magnitudes[conductance != 0]
         programme.add_terms(product, [expression], [vm, vm], [-conductance[conductance != 0]])
 
@@ -159,7 +159,7 @@ def _add_loss(programme: Programme, expression: int, problem: Problem, balance: 
 def _add_security(programme: Programme, expression: int, problem: Problem, balance: Balance) -> None:
     """Σ |P| / rating, as |P| = 2·max(0, P) − P."""
     assert problem.network
-    ends, ratings = problem.network[1].monitored_ends, problem.network[1].monitored_ratings
+    ends, ratings = problem.network.gauges.monitored_ends, problem.network.gauges.monitored_ratings
     flows, weights = balance.flows[ends[ends >= 0], 0], 1 / ratings[ends >= 0]
     programme.add_linear(expression, flows, -weights)
     _add_hinges(programme, expression, flows, np.zeros(1), 2 * weights)

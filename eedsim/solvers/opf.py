@@ -14,7 +14,7 @@ from eedsim.solvers.goal import NEGLIGIBLE_HAZARD, Scalarisation
 from eedsim.solvers.limits import add_limits
 from eedsim.solvers.objectives import add_bowl, add_objective
 from eedsim.solvers.prices import read_prices
-from eedsim.solvers.programme import Programme
+from eedsim.solvers.programme import NEAR_THE_START, Programme
 from eedsim.solvers.pruning import branch_values, far_rows, pruned
 from eedsim.solvers.request import Request
 
@@ -25,7 +25,7 @@ _LEAST_FACTOR = 1e-6  # a smaller participation factor is the barrier's doing
 
 # Ipopt's options. A scalarisation's gradient is small, and the barrier would outweigh it for many steps.
 _COLD = {"mu_init": 0.1, "obj_scaling_factor": 100.0}
-_WARM = {**_COLD, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}
+_WARM = _COLD | NEAR_THE_START
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,8 @@ def _add_participation(programme: Programme, problem: Problem, request: Request)
     block, start = problem.decisions.participation, problem.decisions.set_points(request.start[None]).participation[0]
     if not (block.high.sum() > 1 and (request.contingencies or (request.estimate and UNBALANCING & problem.uncertain))):
         return programme.variables(start, start, start)
-    factors, total = programme.variables(start, 0.0, np.where(block.high > 0, np.inf, 0.0)), programme.expressions(1)
+    factors = programme.variables(start, 0.0, np.where(block.high > 0, np.inf, 0.0))
+    total = programme.expressions(1)
     programme.add_linear(total, factors)
     programme.require(total, 1.0, 1.0)
     return factors
@@ -155,10 +156,8 @@ def _add_price_of_risk(programme: Programme, request: Request, hazard: np.ndarra
         programme.minimise(log_risk, weight)
     if not (risk and risk.budget):
         return programme.expressions(0)
-    overspent, spent = (
-        programme.variables(np.maximum(programme.start[hazard] - 1, 0), low=0.0),
-        programme.expressions(1),
-    )
+    overspent = programme.variables(np.maximum(programme.start[hazard] - 1, 0), low=0.0)
+    spent = programme.expressions(1)
     programme.add_linear(spent, [hazard, overspent], [[1.0], [-1.0]])
     programme.require(spent, high=1.0)
     programme.penalise(overspent, _OVERSPENDING)

@@ -89,8 +89,7 @@ def _kinks(problem: Problem) -> np.ndarray:
 
 def steady_units(problem: Problem) -> np.ndarray:
     """True for each unit whose output does not scatter. One that does averages its kinks away."""
-    steady = np.ones(len(problem.fleet), dtype=bool)
-    steady &= ~problem.drawn_units
+    steady = ~problem.drawn_units
     if UNBALANCING & problem.uncertain:
         steady[problem.fleet.balancing] = False
     return steady

@@ -37,6 +37,7 @@ _IPOPT = {
     "mumps_scaling": 7,
     "mumps_mem_percent": 50,
 }
+NEAR_THE_START = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}  # the options for a warm solve
 
 
 @dataclass(frozen=True)
@@ -207,7 +208,8 @@ def _derivatives(formula: Formula, variables: int, parameters: int) -> _Derivati
     x, given = casadi.SX.sym("x", variables), casadi.SX.sym("given", parameters)
     values = casadi.vertcat(*formula(*casadi.vertsplit(x), *casadi.vertsplit(given)[:parameters]))
     weights = casadi.SX.sym("weights", values.numel())
-    jacobian, hessian = casadi.jacobian(values, x), casadi.triu(casadi.hessian(casadi.dot(weights, values), x)[0])
+    jacobian = casadi.jacobian(values, x)
+    hessian = casadi.triu(casadi.hessian(casadi.dot(weights, values), x)[0])
 
     def function(arguments: list[casadi.SX], matrix: casadi.SX) -> casadi.Function:
         return casadi.Function("terms", arguments, [casadi.vertcat(*matrix.nonzeros())], {"cse": True})

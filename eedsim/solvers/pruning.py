@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eedsim.formulation.problem import Problem
+from eedsim.grid.topology import Equations
 
 _FAR = 0.7  # of a limit
 
@@ -16,7 +17,7 @@ def pruned(problem: Problem, left_out: np.ndarray) -> Problem:
     (topology, gauges), kinds = problem.network, problem.constraints.kinds
     ends = np.where(left_out[kinds == "branches", None], -1, gauges.loading_ends)
     nodes = np.where(left_out[kinds == "angles", None], -1, gauges.angle_nodes)
-    return replace(problem, network=(topology, replace(gauges, loading_ends=ends, angle_nodes=nodes)))
+    return replace(problem, network=Equations(topology, replace(gauges, loading_ends=ends, angle_nodes=nodes)))
 
 
 def branch_values(problem: Problem, voltage: np.ndarray) -> np.ndarray:

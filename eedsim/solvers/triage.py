@@ -60,7 +60,8 @@ def triage(runner: Runner, settings: Settings, on_done: OnDone | None = None) ->
     objective = next(
         (name for name in ("cost", *problem.objectives) if name in {*problem.objectives} - {UNRELIABILITY}), "cost"
     )
-    certain, secured = replace(problem.certain, objectives=(objective,)), problem.security.secured.copy()
+    certain = replace(problem.certain, objectives=(objective,))
+    secured = problem.security.secured.copy()
     known, tried, hopeless = np.zeros_like(secured), np.zeros_like(secured), dict[int, Hopeless]()
     runner = runner.beside(certain.securing(known), "triage")
     [plain] = Refiner(runner, settings).ends()
@@ -70,7 +71,8 @@ def triage(runner: Runner, settings: Settings, on_done: OnDone | None = None) ->
     goal = Goal(Scalarisation(np.array([weight])), plain.dispatch, SampleSet(), SampleSet())
     while True:
         [joint] = runner.map(attempt, [Attempt(goal, secured, known)])
-        known, failing = joint.outage_multipliers > _BINDING, violations(certain.securing(secured), joint.dispatch)
+        known = joint.outage_multipliers > _BINDING
+        failing = violations(certain.securing(secured), joint.dispatch)
         if not failing.any():
             break
         suspects = np.flatnonzero((failing > 0) & ~tried)

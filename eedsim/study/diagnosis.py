@@ -70,11 +70,9 @@ def _broken(scenario: Scenario, front: pd.DataFrame, nearest: pd.DataFrame) -> I
 def _out_of_reach(scenario: Scenario, row: pd.Series) -> str | None:
     """If no dispatch could meet the demand, it is no one unit's limit that is at fault."""
     ranges, outputs = scenario.system.fleet.ranges, scenario.decisions.outputs
-    needed, floor, ceiling = (
-        row[[names[0] for names in outputs.columns]].sum(),
-        ranges.floor_mw.sum(),
-        ranges.ceiling_mw.sum(),
-    )
+    needed = row[[names[0] for names in outputs.columns]].sum()
+    floor = ranges.floor_mw.sum()
+    ceiling = ranges.ceiling_mw.sum()
     if needed < floor - TOLERANCE:
         return (
             f"The units' minimum outputs, {floor:.6g} MW together, exceed the demand and losses of {needed:.6g} MW. "

@@ -51,6 +51,7 @@ def _in_a_day(result: Record, row: int, hour: int | None) -> tuple[PandapowerEng
         raise InputError(f"{result.location or result.summary['name']}: say which hour, with --hour 0 to {hours - 1}.")
     day = scenario_of(result).day
     schedule = stored_schedule(result.schedule, row, len(day.fleet))
-    decisions, grid = day.hour(hour, schedule.online[hour]).decisions, day.hour_grid(hour, schedule.online[hour])
+    decisions = day.hour(hour, schedule.online[hour]).decisions
+    grid = day.hour_grid(hour, schedule.online[hour])
     assert grid
     return grid.reference, grid.topology, decisions.set_points(decisions.from_units(schedule.set_points[hour])[None])

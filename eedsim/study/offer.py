@@ -30,7 +30,7 @@ class Offer(Rows["Offer"]):
 
     @classmethod
     def plain(cls, problem: Problem, dispatches: np.ndarray, found_by: str) -> "Offer":
-        count, nodes = len(dispatches), len(problem.network[0].voltage) if problem.network else 1
+        count, nodes = len(dispatches), problem.nodes
         words = np.full(count, found_by), np.full(count, NO_STATUS)
         unknown = (np.broadcast_to(np.nan, (count, *shape)) for shape in [(nodes,), (2, len(problem.constraints))])
         return cls(dispatches, *words, *unknown)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from eedsim.files.tables import Origin
 from eedsim.formulation.problem import Problem
 from eedsim.results.record import Record, read_record
 from eedsim.scenario.history import read_past, what_came
+from eedsim.scenario.inputs import as_list
 from eedsim.scenario.scenario import Scenario
 from eedsim.study.day.given import stored_schedule
 from eedsim.study.reloading import scenario_of
@@ -38,7 +39,7 @@ def replay(result: Record | str | Path, actual: Actual | Sequence[Actual] | None
     scenario = scenario_of(record)
     horizon = scenario.system.horizon
     assert horizon
-    sources: list[Origin] = [Path(one) if isinstance(one, str) else one for one in _listed(actual)]
+    sources: list[Origin] = [Path(one) if isinstance(one, str) else one for one in as_list(actual)]
     if (past := read_past(sources, horizon.outlook, must_be_known=True) if sources else horizon.actual) is None:
         raise InputError(f"{label}: its scenario has no uncertainty.history. Give --actual a series of what came.")
     came_mw = np.array([forecast.values_mw for forecast in horizon.forecasts])
@@ -49,10 +50,6 @@ def replay(result: Record | str | Path, actual: Actual | Sequence[Actual] | None
         for row in range(len(record.front))
         for hour, (problem, dispatch, started) in enumerate(_hours(scenario, record, row))
     )
-
-
-def _listed(actual: object) -> list[Any]:
-    return [] if actual is None else list(actual) if isinstance(actual, list | tuple) else [actual]
 
 
 def _hours(scenario: Scenario, record: Record, row: int) -> Iterator[tuple[Problem, np.ndarray, np.ndarray]]:
@@ -77,7 +74,8 @@ def _outcome(problem: Problem, dispatch: np.ndarray, came_mw: np.ndarray, starte
     nominal, flows = problem.solve(dispatch[None], forecast.disturbances(forecast.possible(came_mw[:, None])))
     if not flows.converged.all():
         return {"held": False, "limit": "load flow"}
-    values, (low, high) = table.guarded_values(flows)[0, :, 0], (end[0, :, 0] for end in table.guarded_limits(nominal))
+    values = table.guarded_values(flows)[0, :, 0]
+    low, high = (end[0, :, 0] for end in table.guarded_limits(nominal))
     held, p_mw = not table.broken(nominal, flows).any(), fleet.response.stopped(flows.p_mw)
     worst = (abs(values - values.clip(low, high)) / table.scale[table.guarded]).argmax()
     breach = (

@@ -62,7 +62,8 @@ class Study:
         searched = self._search(Offer.solved(ends).dispatches, options) if options else None
         with self._step("refine") as refiner.on_done:
             solutions = refiner.front(searched.dispatches if searched else seeds, front_points(settings, options))
-        offer, nearest = Offer.solved(solutions), min(solutions, key=lambda solution: solution.shortfall)
+        offer = Offer.solved(solutions)
+        nearest = min(solutions, key=lambda solution: solution.shortfall)
         if nearest.shortfall and searched:
             offer += Offer.plain(problem, searched.front().dispatches, method)
         return self.conclude(offer, choose=True, nearest=nearest)
@@ -86,7 +87,8 @@ class Study:
             seen = survey(scenario, self.runner, sample, offer, rows)
             self.ledger.notes += unenforced(scenario, offer.dispatches, next(iter(notable.values())))
         outages = self._screened(offer.dispatches, rows if choose else range(len(front)), next(iter(notable.values())))
-        sound, insecure = statistics.converged & ~statistics.excess.any(axis=1), statistics.insecurity > 0
+        sound = statistics.converged & ~statistics.excess.any(axis=1)
+        insecure = statistics.insecurity > 0
         if front["feasible"].any():
             infeasibility = None
         elif sound.any() and insecure[sound].all():

@@ -99,7 +99,8 @@ def unenforced(scenario: Scenario, dispatches: np.ndarray, featured: int) -> Ite
             continue
         row = featured if featured in breaking else breaking[0]
         worst, count = broken[row].argmax(), int(np.count_nonzero(broken[row]))
-        limit, side = values[row, worst] - excess[row, worst], "above" if excess[row, worst] > 0 else "below"
+        limit = values[row, worst] - excess[row, worst]
+        side = "above" if excess[row, worst] > 0 else "below"
         which = "This dispatch" if len(dispatches) == 1 else f"Row {row}"
         more = f", and {count - 1:,} more of that kind" * (count > 1)
         others = f" Such limits are broken in {len(breaking):,} of the {len(dispatches):,} rows." * (

@@ -18,7 +18,8 @@ _NEAREST_KEPT = 10
 
 def validation_sample(scenario: Scenario) -> SampleSet:
     settings, problem = scenario.settings, scenario.problem
-    size, sampler = settings.validation.samples * problem.stochastic, IMPORTANCE if problem.failures else "random"
+    size = settings.validation.samples * problem.stochastic
+    sampler = IMPORTANCE if problem.failures else "random"
     return SampleSet(settings.search.seed, Purpose.VALIDATE, size, sampler)
 
 
@@ -36,7 +37,8 @@ def rows_to_offer(scenario: Scenario, statistics: Statistics) -> np.ndarray:
 
     If none is feasible: the few that come nearest, nearest first.
     """
-    objectives, feasible = statistics.objectives(scenario.problem), feasibility(scenario, statistics)
+    objectives = statistics.objectives(scenario.problem)
+    feasible = feasibility(scenario, statistics)
     if not feasible.any():
         return np.lexsort((-statistics.reliability, statistics.violation(scenario.problem)))[:_NEAREST_KEPT]
     return undominated_rows(objectives, feasible)

@@ -37,10 +37,14 @@ class FolderBusy(RunError):
     """Another process is writing this folder."""
 
 
-def earlier_run(folder: Folder, scenario: "Scenario", resume: bool, overwrite: bool) -> Mark | None:
-    """The summary of the run to go on with, if there is one. Raises InputError if the folder is not to be used."""
+def require_one_wish(resume: bool, overwrite: bool) -> None:
     if resume and overwrite:
         raise InputError("--resume keeps what --overwrite discards. Give one of the two.")
+
+
+def earlier_run(folder: Folder, scenario: "Scenario", resume: bool, overwrite: bool) -> Mark | None:
+    """The summary of the run to go on with, if there is one. Raises InputError if the folder is not to be used."""
+    require_one_wish(resume, overwrite)
     if not set(folder.names()) - {LOCK}:
         return None
     if not folder.has(SUMMARY):

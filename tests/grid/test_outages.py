@@ -59,7 +59,7 @@ def test_two_branches_that_split_the_network_together_are_found_from_the_graph()
     number = {name: k for k, name in enumerate(problem.security.names)}
     pairs = np.array([[number["1-2"], number["2-3"]], [number["1-2"], number["1-4"]]]).T
     trips = replace(problem.security.trips[:2], branches=pairs)
-    assert problem.network[0].breakers.splits(trips).tolist() == [True, False]
+    assert problem.network.topology.breakers.splits(trips).tolist() == [True, False]
 
 
 def test_an_outage_does_not_depend_on_those_beside_it():

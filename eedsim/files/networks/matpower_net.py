@@ -163,9 +163,11 @@ def _generators(gen: pd.DataFrame, costs: dict[int, Cost]) -> Iterator[Generator
 def _capability(row: Any) -> Capability:
     """MATPOWER cuts the box of the limits with two straight lines, each through its points at Pc1 and Pc2."""
     slopes = np.array([row.Qc2min - row.Qc1min, row.Qc2max - row.Qc1max]) / (row.Pc2 - row.Pc1)
-    at_zero, box = np.array([row.Qc1min, row.Qc1max]) - slopes * row.Pc1, np.array([row.Qmin, row.Qmax])
+    at_zero = np.array([row.Qc1min, row.Qc1max]) - slopes * row.Pc1
+    box = np.array([row.Qmin, row.Qmax])
     with np.errstate(all="ignore"):
         corners = np.array([row.Pmin, row.Pmax, row.Pc1, row.Pc2, *(box - at_zero) / slopes])
     p_mw = np.unique(np.fmin(np.fmax(corners[np.isfinite(corners)], row.Pmin), row.Pmax).round(9))
-    low, high = np.fmax(at_zero[0] + slopes[0] * p_mw, row.Qmin), np.fmin(at_zero[1] + slopes[1] * p_mw, row.Qmax)
+    low = np.fmax(at_zero[0] + slopes[0] * p_mw, row.Qmin)
+    high = np.fmin(at_zero[1] + slopes[1] * p_mw, row.Qmax)
     return Capability(tuple(p_mw.tolist()), tuple(low.tolist()), tuple(high.tolist()))

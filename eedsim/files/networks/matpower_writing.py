@@ -134,7 +134,8 @@ def _branches(solved: PandapowerEngine, topology: Topology, numbers: np.ndarray)
         raise InputError(
             f"{solved.case.network.label}: MATPOWER has no impedance that differs by direction. Export to .json."
         )
-    (series, shift), ratio = (part[::2] for part in topology.series), np.sqrt(abs(own_to / own_from))
+    series, shift = (part[::2] for part in topology.series)
+    ratio = np.sqrt(abs(own_to / own_from))
     series = series * ratio
     charging = 2 * (own_to - series).imag
     left_over = np.column_stack([own_from - (series + 0.5j * charging) / ratio**2, own_to - series - 0.5j * charging])

@@ -9,7 +9,7 @@ from eedsim.files.networks.faults import abridged, check_size, raise_any
 from eedsim.files.networks.pandapower_checks import in_service
 from eedsim.files.networks.pandapower_costs import Row, costs_by_element, numbers, read_cost
 from eedsim.grid.elements import column
-from eedsim.grid.network import Capability, Generator, Table
+from eedsim.grid.network import NO_LIMIT_MW, Capability, Generator, Table
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -88,7 +88,7 @@ def _generator(
 
 def _limit(value: object) -> float:
     limit = numbers(value)
-    return limit.item() if limit.size == 1 and abs(limit) < 1e8 else np.nan  # pandapower writes 1e9 for "none"
+    return limit.item() if limit.size == 1 and abs(limit) < NO_LIMIT_MW else np.nan
 
 
 def _capability(net: "pandapowerNet", row: Row, place: str) -> Capability | None:

@@ -32,7 +32,8 @@ class BusTable:
 def read_buses(source: Origin) -> BusTable:
     """A published table has many other columns, so those are only noted."""
     sheet = find_table(source, Kind("buses", _COLUMNS, MAX_BUSES))
-    table, others = tabulate(sheet, _COLUMNS, ignored=".*", text=["name"]), unknown_headings(sheet, _COLUMNS)
+    table = tabulate(sheet, _COLUMNS, ignored=".*", text=["name"])
+    others = unknown_headings(sheet, _COLUMNS)
     if "bus" not in table.columns or (given := set(table.columns) - {"bus", "name"}) not in map(set, AXES):
         raise InputError(*table.faults, f"{table.label}: give the columns bus, and longitude and latitude or x and y.")
     buses, placed = table.numbers("bus"), np.any([table.filled(axis) for axis in given], axis=0)

@@ -64,7 +64,8 @@ def renamed(sheet: Sheet, headings: Mapping[str, Heading], known: Vocabulary) ->
     header, faults = sheet.rows[0], Faults()
     taken: list[tuple[str, int]] = []
     for column, heading in headings.items():
-        found, place = _positions(header, heading.text), f"{sheet.place(header)}: system.columns.{column}"
+        found = _positions(header, heading.text)
+        place = f"{sheet.place(header)}: system.columns.{column}"
         if not found:
             remedy = suggestion(heading.text, (shown(cell) for cell in header.cells if cell != EMPTY), typos=False)
             faults.append(f"{place} names {quoted(heading.text)}, and there is no such heading. {remedy}")

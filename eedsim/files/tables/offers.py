@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from statistics import median
 
 from eedsim.errors import listing, nearest
-from eedsim.files.tables.headings import ALIASES, COST, EMISSION, NUMERIC, TEXT
+from eedsim.files.tables.headings import ALIASES, AMPLITUDES, COST, EMISSION, NUMERIC, TEXT
 from eedsim.files.tables.measures import factor, split_heading
 from eedsim.files.tables.names import Vocabulary, squeezed
 from eedsim.files.tables.notation import magnitude
@@ -26,7 +26,7 @@ _STEMS = {
     "poz": ("prohibited_zones",),
 }
 _TRIPLES = {("a", "b", "c"): COST, ("alpha", "beta", "gamma"): EMISSION}
-_VALVE, _EXPONENTIAL = ("valve_amplitude", "valve_frequency"), ("emission_exp_amplitude", "emission_exp_rate")
+_VALVE, _EXPONENTIAL = AMPLITUDES.items()
 _PAIRS = {
     ("e", "f"): _VALVE,
     ("d", "e"): _VALVE,

@@ -54,7 +54,9 @@ def read_schedules(source: Origin, times: Sequence[dt.datetime], units: Sequence
         table.fault(
             row, f"{units[unit[row]]} stands twice in this hour. Remove one, or number them in a column dispatch."
         )
-    places, online, set_points = np.full(shape, "", dtype=object), np.empty(shape), np.empty((*shape, len(given)))
+    places = np.full(shape, "", dtype=object)
+    online = np.empty(shape)
+    set_points = np.empty((*shape, len(given)))
     places[at], online[at], set_points[at] = table.places, stated, np.transpose(given)
     for _, k, u in np.argwhere(places == ""):
         table.faults.append(f"{table.label}: no row gives {units[u]} at {times[k]:%Y-%m-%d %H:%M}. Add one.")

@@ -159,7 +159,9 @@ def _hourly(
     means = np.zeros((len(hours_s), len(names)))
     np.add.at(means, hour, values)
     means /= count[:, None]
-    numbers, steps, flaws = np.array([row.number for row in sheet.rows[1:]]), HOUR_S // clock.step_s, dict[int, str]()
+    numbers = np.array([row.number for row in sheet.rows[1:]])
+    steps = HOUR_S // clock.step_s
+    flaws = dict[int, str]()
     wall_s, has_offsets = (clock.wall_s - into_hour)[first], clock.offset_s is not None
     header = sheet.place(sheet.rows[0])
     series = Series(sheet.label, header, names, means, hours_s, wall_s, numbers[first], flaws, has_offsets, clock.daily)

@@ -63,7 +63,8 @@ def read_units(
     `may_be_empty` names columns whose cells must otherwise be filled.
     """
     factors = {column: own.times for column, own in (headings or {}).items() if own.times is not None}
-    known, kind = unit_columns(pollutants), Kind("units", unit_columns(pollutants, headings), MAX_UNITS, corner="name")
+    known = unit_columns(pollutants)
+    kind = Kind("units", unit_columns(pollutants, headings), MAX_UNITS, corner="name")
     sheet = _with_index_as_names(find_table(source, kind), headings or {}, known)
     vouched = {row.number for row in sheet.rows if any(NO_SUM in shown(cell).casefold() for cell in row.cells)}
     sheet, unread = (sheet, []) if headings is None else renamed(sheet, headings, known)
@@ -92,7 +93,8 @@ def with_changes(units: UnitTable, source: Origin, pollutants: Collection[str]) 
     table = tabulate(without_measures(sheet, known), known, text=TEXT)
     if "name" not in table.columns:
         raise InputError(*table.faults, f"{table.label}: add a column 'name', to say which unit each row changes.")
-    names, folded = _names(table, np.ones(len(table.places), dtype=bool)), [name.casefold() for name in units.names]
+    names = _names(table, np.ones(len(table.places), dtype=bool))
+    folded = [name.casefold() for name in units.names]
     for row in (row for row, name in enumerate(names) if name.casefold() not in folded):
         table.fault(
             row, f"{units.label} has no unit '{names[row]}'. {suggestion(names[row], units.names, typos=False)}"

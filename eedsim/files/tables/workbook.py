@@ -13,8 +13,6 @@ from eedsim.files.tables.merges import spread
 from eedsim.files.tables.sheet import Formula, Sheet, filled_rows
 from eedsim.sizes import MAX_SHEET_CELLS, MAX_TABLE_BYTES
 
-# Empty cells count too: one stray cell in the last column makes a row 16,384 cells wide.
-
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
@@ -70,6 +68,7 @@ def _rows(results: Any, formulas: Any, label: str, calculated: bool) -> Iterator
     formulas.reset_dimensions()
     cells = 0
     for number, (stored, typed) in enumerate(zip(results.rows, formulas.rows, strict=True), start=1):
+        # Empty cells count too: one stray cell in the last column makes a row 16,384 cells wide.
         cells += max(len(stored), 1)
         if cells > MAX_SHEET_CELLS:
             raise InputError(f"{label}: the sheet spans over {MAX_SHEET_CELLS:,} cells. Save the table as CSV.")

@@ -47,7 +47,9 @@ def follow_voltage(injections: Injections, work: Workspace) -> None:
 def add_demand_slopes(circuit: Circuit, injections: Injections, work: Workspace, lu: np.ndarray, bus: int) -> None:
     """To a bus's ∂P/∂ln v and ∂Q/∂ln v in the Jacobian."""
     for part in range(2 * (len(injections.dependent_bus) > 0)):
-        row, entry, square = 2 * bus + part, 4 * circuit.pivot[bus] + 2 * part + 1, squared(work.voltage, bus)
+        row = 2 * bus + part
+        entry = 4 * circuit.pivot[bus] + 2 * part + 1
+        square = squared(work.voltage, bus)
         slope = injections.dependence[row, 0] * root(square) + 2 * injections.dependence[row, 1] * square
         store(lu, entry, load(lu, entry) - load(work.demand, row) * slope)
 

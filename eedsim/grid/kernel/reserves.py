@@ -53,10 +53,8 @@ def draw_on_reserves(injections: Injections, sharing: Sharing, work: Workspace, 
         part = load(sharing.participation, unit)
         if any_above(part, 0.0):
             given = stopped(injections, unit, load(work.unbalanced, unit) + part * level) + part * left
-            row, change = (
-                2 * injections.unit_bus[unit],
-                if_above(mask * part, 0.0, given - load(work.output, unit), 0.0),
-            )
+            row = 2 * injections.unit_bus[unit]
+            change = if_above(mask * part, 0.0, given - load(work.output, unit), 0.0)
             store(work.output, unit, load(work.output, unit) + change)
             store(work.target, row, load(work.target, row) + change / injections.base_mva)
             store(work.handed, row, load(work.handed, row) + change / injections.base_mva)

@@ -75,8 +75,10 @@ def _sure_to_switch(circuit: Circuit, injections: Injections, work: Workspace) -
     """By how much has changed since the last call."""
     some, nearest, change = spread(0.0), spread(np.inf), spread(0.0)
     for k in range(len(injections.switch_bus)):
-        beyond, holds = _standing(circuit, injections, work, k)[0], 1.0 - load(work.is_pq, injections.switch_bus[k])
-        distance, moved = if_above(holds, 0.0, magnitude(beyond), np.inf), magnitude(beyond - load(work.beyond, k))
+        beyond = _standing(circuit, injections, work, k)[0]
+        holds = 1.0 - load(work.is_pq, injections.switch_bus[k])
+        distance = if_above(holds, 0.0, magnitude(beyond), np.inf)
+        moved = magnitude(beyond - load(work.beyond, k))
         some = if_above(beyond * holds, 0.0, 1.0, some)
         nearest, change = if_above(nearest, distance, distance, nearest), if_above(change, moved, change, moved)
         store(work.beyond, k, beyond)

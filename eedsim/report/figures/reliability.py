@@ -52,7 +52,8 @@ def _along_rows(result: Record, front: pd.DataFrame) -> Figure:
     ]
     y = axis("Reliability", tickformat=".2~%")
     if target := result.summary["target"]:
-        low, high = min(target, front["reliability_lower"].min()), max(target, front["reliability"].max())
+        low = min(target, front["reliability_lower"].min())
+        high = max(target, front["reliability"].max())
         y["range"] = [low - 0.08 * (high - low), high + 0.08 * (high - low)]
     return figure(traces, row_axis(result), y, shapes=_target(result, "y"), meta="by row")
 

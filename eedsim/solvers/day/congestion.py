@@ -18,7 +18,8 @@ class Congestion:
         assert day.whole.network
         (topology, gauges), self._milp, self._outputs = day.whole.network, milp, outputs
         ends, guess, base = gauges.loading_ends[:, 0], FirstGuess(topology), topology.base_mva
-        ptdf, loads_mw = guess.ptdf(ends) * (ends >= 0)[:, None], np.array([day.loads_mw(t) for t in range(len(day))])
+        ptdf = guess.ptdf(ends) * (ends >= 0)[:, None]
+        loads_mw = np.array([day.loads_mw(t) for t in range(len(day))])
         shares = abs(loads_mw).sum(axis=0)
         if len(topology.references) == 1 and shares.any():  # the losses are then drawn where the loads are
             ptdf -= (ptdf[:, topology.demand_nodes] @ shares / shares.sum())[:, None]

@@ -15,7 +15,7 @@ _WIDEST_MVAR = 1e3
 def gains_of_running(day: Day, hour: int, part: HourPart, answer: Answer, weights: Mapping[str, float]) -> np.ndarray:
     """(units,): its best profit on power, reactive power and reserve, at prices that hold the penalties."""
     problem, balance, limits_mw = part.state.problem, part.balance, day.limits_mw[hour]
-    nodes = problem.network[0].unit_nodes if problem.network else np.zeros(len(day.fleet), dtype=int)
+    nodes = problem.network.topology.unit_nodes if problem.network else np.zeros(len(day.fleet), dtype=int)
     price = answer.multipliers[balance.nodes[nodes]] / balance.base_mw
     price -= answer.multipliers[part.guards] @ part.planes.slopes[:, : len(price)]
     spent = sum(weight * day.fleet.curves[name].value(limits_mw.T).T for name, weight in weights.items()) / SCALE_MW

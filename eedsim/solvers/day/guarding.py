@@ -48,10 +48,8 @@ class Guarding(HourPlan):
 def guard(hours: Hours, asked: Guarding) -> Guarded:
     problem = hours.hour(asked.hour, asked.online)
     assert problem.security
-    dispatch, outages = (
-        problem.decisions.from_units(asked.set_points),
-        np.flatnonzero(asked.secured & problem.security.applies),
-    )
+    dispatch = problem.decisions.from_units(asked.set_points)
+    outages = np.flatnonzero(asked.secured & problem.security.applies)
     violation, diverged = np.zeros(len(asked.secured)), np.zeros_like(asked.secured)
     nearest = list[tuple[float, int, int]]()
     for some, found in screenings(problem, dispatch, outages):
@@ -73,10 +71,8 @@ def _tangents(problem: Problem, dispatch: np.ndarray, outage: np.ndarray, rows: 
     assert problem.security
     decisions, after, (distinct, column) = problem.decisions, problem.after, np.unique(outage, return_inverse=True)
     trips, scale = problem.security.trips[distinct], np.concatenate([block.scale for block in decisions.blocks])
-    here, moved = (
-        Screening.of(after, dispatch, trips),
-        np.union1d(np.flatnonzero(problem.fleet.free), decisions.variables),
-    )
+    here = Screening.of(after, dispatch, trips)
+    moved = np.union1d(np.flatnonzero(problem.fleet.free), decisions.variables)
     steps = (_STEP * scale * np.where(dispatch >= (decisions.low + decisions.high) / 2, -1, 1))[moved]
     probes = dispatch + steps[:, None] * (moved[:, None] == np.arange(len(dispatch)))
     _, flows = after.solve(probes, after.undisturbed(len(trips)), trips)

@@ -64,10 +64,13 @@ class HourPart:
         controls = [x[balance.voltage_set_points], x[balance.reactive_set_points] * balance.base_mw]
         return self.state.problem.decisions.admissible(np.concatenate([p_mw, *controls]))
 
-    def penalties(self, x: np.ndarray) -> np.ndarray:
-        """What the balance, the limits, and the margins and outages pay for giving way."""
-        yielding = self.unmet, self.limits.violations, np.append(self.margins.violations, self.unguarded)
-        return np.array([BALANCE, NETWORK, MARGIN]) * [x[variables].sum() for variables in yielding]
+    def limit_penalty(self, x: np.ndarray) -> float:
+        """What the balance and the limits pay for giving way."""
+        return float(BALANCE * x[self.unmet].sum() + NETWORK * x[self.limits.violations].sum())
+
+    def margin_penalty(self, x: np.ndarray) -> float:
+        """Likewise the margins and the outages."""
+        return float(MARGIN * x[np.append(self.margins.violations, self.unguarded)].sum())
 
     def prices(self, answer: Answer) -> np.ndarray:
         """(low or high, rows): the multipliers of each limit and its margins together, for one scale of the row."""
@@ -87,7 +90,8 @@ def add_hour(programme: Programme, state: HourState, cuts: Cuts | None, planes: 
     if problem.target:
         add_centring(programme, problem, balance, SCALE_MW)
     shifts, slack = state.corrections.shifts, problem.fleet.slack
-    planned, bounds_mw = np.append(np.flatnonzero(problem.fleet.free), slack), state.bounds_mw.copy()
+    planned = np.append(np.flatnonzero(problem.fleet.free), slack)
+    bounds_mw = state.bounds_mw.copy()
     inset = bounds_mw[:, slack] + shifts[:, slack]
     bounds_mw[:, slack] = inset if inset[0] < inset[1] else inset.mean()
     programme.low[balance.outputs[planned]], programme.high[balance.outputs[planned]] = (
@@ -141,7 +145,8 @@ def _add_sides(
     """`more` is what the caller's further terms add to ±value at the start."""
     sign, scale, variables = np.where(is_high, 1.0, -1.0), problem.constraints.scale[rows], balance.measured[rows]
     beyond = (sign * (programme.start[variables] * balance.per_unit[rows] - limits) + more) / scale
-    violations, expressions = programme.variables(np.maximum(beyond, 0), low=0.0), programme.expressions(len(rows))
+    violations = programme.variables(np.maximum(beyond, 0), low=0.0)
+    expressions = programme.expressions(len(rows))
     programme.add_linear(expressions, variables, sign * balance.per_unit[rows] / scale)
     programme.add_linear(expressions, violations, -1.0)
     programme.require(expressions, high=sign * limits / scale)
@@ -165,7 +170,7 @@ def _add_unmet(programme: Programme, balance: Balance, problem: Problem) -> np.n
     """Demand that is not served, and power that nobody takes: both in proportion to the loads."""
     unmet, shares = programme.variables(np.zeros(2), low=0.0), np.array([1.0])
     if problem.network:
-        topology = problem.network[0]
+        topology = problem.network.topology
         shares = np.bincount(topology.demand_nodes, topology.demands.real.clip(0), len(balance.nodes)).astype(float)
         shares[topology.references[-1]] += not shares.any()
     nodes = np.flatnonzero(shares)

@@ -13,20 +13,16 @@ _INSET_MW = 2e-6  # a load flow gives the slack's output only so exactly
 def add_ramps(programme: Programme, day: Day, outputs: np.ndarray, base_mw: float, online: np.ndarray) -> np.ndarray:
     """`outputs` are variables, (hours, units). Returns those for the excess, in SCALE_MW."""
     previous = np.nan_to_num(day.operation.previous_mw) / base_mw
-    then, steps = (
-        np.vstack([programme.variables(previous, previous, previous), outputs[:-1]]),
-        day.operation.steps_mw(online),
-    )
+    then = np.vstack([programme.variables(previous, previous, previous), outputs[:-1]])
+    steps = day.operation.steps_mw(online)
     low, high = programme.low, programme.high
     reach = np.array([high[then] - low[outputs], high[outputs] - low[then]]) * base_mw
     moves = (low[then] < high[then]) | (low[outputs] < high[outputs])
     rises, hour, unit = np.nonzero((reach > steps) & moves)
     units, of_row = np.unique(unit, return_inverse=True)
-    excess, rows, sign = (
-        programme.variables(np.zeros(len(units)), low=0.0),
-        programme.expressions(len(unit)),
-        2.0 * rises - 1,
-    )
+    excess = programme.variables(np.zeros(len(units)), low=0.0)
+    rows = programme.expressions(len(unit))
+    sign = 2.0 * rises - 1
     programme.add_linear(rows, [outputs[hour, unit], then[hour, unit]], [sign, -sign])
     programme.add_linear(rows, excess[of_row], -SCALE_MW / base_mw)
     programme.require(rows, high=(steps[rises, hour, unit] - _INSET_MW).clip(0) / base_mw)

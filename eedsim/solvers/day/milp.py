@@ -28,7 +28,8 @@ class Milp:
     def variables(
         self, shape: tuple[int, ...], low: ArrayLike = 0.0, high: ArrayLike = np.inf, integer: bool = False
     ) -> np.ndarray:
-        first, new = len(self.low), (np.broadcast_to(values, shape).ravel() for values in (low, high, 0.0, integer))
+        first = len(self.low)
+        new = (np.broadcast_to(values, shape).ravel() for values in (low, high, 0.0, integer))
         self.low, self.high, self.cost, self._integer = map(
             np.append, (self.low, self.high, self.cost, self._integer), new
         )
@@ -73,10 +74,8 @@ class Milp:
         self, gap: float, nodes: int, fixed: np.ndarray | None = None, start: np.ndarray | None = None
     ) -> tuple[np.ndarray | None, float]:
         """By branch and bound: the best solution, if any, and the bound. It never stops by the clock."""
-        highs, every = (
-            self._highs(self._integer, mip_rel_gap=gap, mip_max_nodes=nodes),
-            np.arange(len(self.low), dtype=np.int32),
-        )
+        highs = self._highs(self._integer, mip_rel_gap=gap, mip_max_nodes=nodes)
+        every = np.arange(len(self.low), dtype=np.int32)
         highs.changeColsBounds(
             len(every), every, *self._bounds(fixed if fixed is None else np.where(self._integer, fixed, np.nan))
         )

@@ -19,6 +19,7 @@ COMMIT, SETTLE, GUARD, TIGHTEN, DONE = "commit", "dispatch", "secure", "margins"
 _MOST_COMMITMENTS, _MOST_ROUNDS = 12, 10  # the latter for each of the former
 _FREE_COMMITMENTS, _FREE_ROUNDS = 4, 2
 _WHOLE_ROUNDS = 2  # in which an hour may fail, before its objectives stop following the instances
+_MOST_FAILURES = 4  # of an hour whose margins give way
 _AIM = 0.7  # of the risk that is allowed, so that a plan which moves a little still passes
 _CAUTION = 0.02  # is added to the margins for each round in which an hour has failed
 _DAMPING = 0.01  # times the square of that count
@@ -60,20 +61,24 @@ class Plan:
 
     def __init__(self, day: Day, scalarisation: Scalarisation, terms: Terms, lessons: Lessons) -> None:
         self._day, self._scalarisation, self._terms, self._lessons = day, scalarisation, terms, lessons
-        hours, nodes = len(day), len(day.whole.network[0].voltage) if day.whole.network else 1
+        hours, nodes = len(day), day.whole.nodes
         self.step, self._commitments, self._rounds, self._tried = COMMIT, 0, 0, 0
         self._keep: np.ndarray | None = None
-        self._free, self._failures, self._reliability = np.ones(hours, dtype=bool), np.zeros(hours), np.ones(hours)
+        self._free = np.ones(hours, dtype=bool)
+        self._failures = np.zeros(hours)
+        self._reliability = np.ones(hours)
         self._cuts: list[Cuts | None] = [None] * hours
         self._vigil = Vigil(lessons.secured)
         self._bends: list[Tightening | None] = [None] * hours
         self._limit_prices: list[dict[str, np.ndarray]] = [{}] * hours
         self._unmet_mw, self._losses_mw, self._per_dollar = np.zeros(hours), np.zeros(hours), np.zeros(hours)
-        self._penalties, self._gains = np.zeros((hours, 3)), np.zeros(day.must_run.shape)
+        self._limit_penalties, self._margin_penalties = np.zeros(hours), np.zeros(hours)
+        self._gains = np.zeros(day.must_run.shape)
         self._schedule = Schedule(day.may_run, np.full((hours, 4, len(day.fleet)), np.nan))
         self._bounds_mw = day.limits_mw
         self._troubled, self._helpful = np.ones(hours, dtype=bool), np.zeros_like(day.must_run)
-        self._prices, self._best = np.zeros((hours, nodes)), list[tuple[tuple[float, float], Planned]]()
+        self._prices = np.zeros((hours, nodes))
+        self._best = list[tuple[tuple[float, float], Planned]]()
 
     @property
     def best(self) -> Planned:
@@ -89,7 +94,8 @@ class Plan:
         pinned = self._lessons.pinned | (commitment.online & self._helpful)
         self._lessons = replace(self._lessons, congested=commitment.congested, pinned=pinned)
         self._commitments += 1
-        changed, bounds_mw = (commitment.online != self._schedule.online).any(axis=1), commitment.bounds_mw.copy()
+        changed = (commitment.online != self._schedule.online).any(axis=1)
+        bounds_mw = commitment.bounds_mw.copy()
         if self._commitments == 1:
             self._gap, changed = commitment.gap, np.ones_like(changed)
         if not changed.any():
@@ -116,12 +122,11 @@ class Plan:
             return
         set_points[free], self._settled, self._rounds = settled.set_points, settled, self._rounds + 1
         self._schedule, self._per_dollar[free] = Schedule(self._schedule.online, set_points), settled.per_dollar
-        self._unmet_mw[free], self._losses_mw[free], self._prices[free] = (
-            settled.unmet_mw,
-            settled.losses_mw,
-            settled.prices,
-        )
-        self._penalties[free], self._gains[free] = settled.penalties, settled.gains
+        self._unmet_mw[free] = settled.unmet_mw
+        self._losses_mw[free] = settled.losses_mw
+        self._prices[free] = settled.prices
+        self._limit_penalties[free], self._margin_penalties[free] = settled.limit_penalties, settled.margin_penalties
+        self._gains[free] = settled.gains
         self._vigil.priced(free, settled.plane_prices)
         counts = [len(cuts.names) if (cuts := self._cuts[hour]) else 0 for hour in free]
         for hour, prices in zip(free, np.split(settled.cut_prices, np.cumsum(counts)[:-1]), strict=True):
@@ -131,7 +136,7 @@ class Plan:
             stay = (prices > _BINDING) & ~self._stale[hour] & (self._failures[hour] > 1)
             self._cuts[hour] = cuts[stay] if (cuts := self._cuts[hour]) else None
         # Instances of a plan that breaks its limits would only mislead.
-        mendable = self._may_commit and (self._penalties[:, :2].sum(axis=1) > GIVES_WAY).any() and self._commitments < 2
+        mendable = self._may_commit and (self._limit_penalties > GIVES_WAY).any() and self._commitments < 2
         if (self._day.whole.stochastic or self._day.whole.secures) and settled.optimal and not mendable:
             self.step = GUARD if self._day.whole.secures else TIGHTEN
         else:
@@ -155,7 +160,8 @@ class Plan:
     def trials(self) -> list[Trial]:
         schedule, trials = self._schedule, []
         for hour in np.flatnonzero(self._free).tolist():
-            names, prices = np.array(list(self._limit_prices[hour]), dtype=str), list(self._limit_prices[hour].values())
+            names = np.array(list(self._limit_prices[hour]), dtype=str)
+            prices = list(self._limit_prices[hour].values())
             caution = 1 + _CAUTION * self._failures[hour]
             plan = hour, schedule.online[hour], schedule.set_points[hour]
             trials.append(Trial(*plan, self._terms.sample, self._risk, caution, names, np.reshape(prices, (-1, 2))))
@@ -176,30 +182,33 @@ class Plan:
         return self._day.commits and self._commitments < _MOST_COMMITMENTS
 
     @property
+    def _penalties(self) -> np.ndarray:
+        return self._limit_penalties + self._margin_penalties
+
+    @property
     def _risk(self) -> float:
         return _AIM * max(1 - self._terms.required, 1e-9) if self._terms.required else 0.0
 
     def _go_on(self) -> None:
         """Commit other units for what these cannot do; settle again with new margins; or end."""
         day, settled = self._day, self._settled
-        broken, unreliable = self._penalties[:, :2].sum(axis=1) > GIVES_WAY, self._reliability < self._terms.required
+        broken, unreliable = self._limit_penalties > GIVES_WAY, self._reliability < self._terms.required
         insecure, most_rounds = self._vigil.insecure, _MOST_ROUNDS * (1 + 2 * day.whole.secures)
-        hopeless = (unreliable | insecure) & (self._penalties[:, 2] > GIVES_WAY) & ~self._stale
+        hopeless = (unreliable | insecure) & (self._margin_penalties > GIVES_WAY) & ~self._stale
         over_caps = (settled.cap_excess > 1e-6 * abs(np.array(list(day.caps.values())))).any()
         first_look = day.whole.stochastic and self._tried <= 1
         self._troubled = broken | unreliable | insecure | first_look
         self._record(bool(broken.any() or settled.passes_ramps or over_caps), unreliable, first_look)
         surprised = abs(self._losses_mw - self._lessons.losses_mw) > _SURPRISING_LOSSES * abs(day.net_demand_mw)
         again = over_caps or (self._terms.thorough and self._commitments == 1 and surprised.any())
+        given_up = hopeless & (self._failures > _MOST_FAILURES)
+        worth_a_round = ((unreliable & ~given_up) | insecure) & ~broken
         if not settled.optimal:
             self.step = DONE
         elif self._may_commit and ((broken | hopeless).any() or again):
             self._learn(broken | hopeless, everywhere=bool(again or self._terms.thorough))
             self.step = COMMIT
-        elif first_look or (
-            (((unreliable & ~(hopeless & (self._failures > 4))) | insecure) & ~broken).any()
-            and self._rounds < most_rounds
-        ):
+        elif first_look or (worth_a_round.any() and self._rounds < most_rounds):
             self._free = unreliable | insecure | first_look | (hopeless.any() and _widened(hopeless, 1))
             self.step = SETTLE
         else:
@@ -208,7 +217,7 @@ class Plan:
     def _learn(self, troubled: np.ndarray, everywhere: bool) -> None:
         """For each troubled hour, a cut that asks for other units. One unit can at most be enough."""
         lessons, online, hours = self._lessons, self._schedule.online, np.flatnonzero(troubled)
-        gains = (self._gains[hours] / (_OVERRATED * self._penalties[hours].sum(axis=1, keepdims=True))).clip(-1, 1)
+        gains = (self._gains[hours] / (_OVERRATED * self._penalties[hours, None])).clip(-1, 1)
         gains *= self._day.must_run[hours] != self._day.may_run[hours]
         within_reach = np.sort(np.maximum(gains * np.where(online[hours], -1, 1), 0))[:, -_MOST_CHANGES:].sum(axis=1)
         per_mw = self._gains[hours] / self._day.fleet.p_max_mw.clip(1)
@@ -223,7 +232,8 @@ class Plan:
             needs=np.append(lessons.needs, (gains * online[hours]).sum(axis=1) + np.minimum(within_reach, 1) - 1e-6),
         )
         # At first, all near the trouble is open. Later, units are only added, so that what was mended stays so.
-        in_the_way, first = np.zeros_like(online), self._tried <= _FREE_ROUNDS and self._commitments < _FREE_COMMITMENTS
+        in_the_way = np.zeros_like(online)
+        first = self._tried <= _FREE_ROUNDS and self._commitments < _FREE_COMMITMENTS
         in_the_way[hours] = gains < 0
         surplus = _widened(self._unmet_mw < -GIVES_WAY, _REOPENED_H)[:, None] & (in_the_way & online).any(axis=0)
         open_to = (_widened(troubled, _REOPENED_H)[:, None] & first) | surplus
@@ -236,11 +246,11 @@ class Plan:
         )
         status = status if self._settled.optimal else STALLED
         shortfall = float(np.maximum(self._terms.required - self._reliability, 0).mean() + self._vigil.insecure.mean())
-        shortfall += infeasible * (1 + self._penalties[:, :2].sum()) + 1e12 * (status == STALLED) + 1e-12 * provisional
+        shortfall += infeasible * (1 + self._limit_penalties.sum()) + 1e12 * (status == STALLED) + 1e-12 * provisional
         value = float(
             self._scalarisation.of(np.array([day.totals(name, schedule).sum() for name in day.whole.objectives]))
         )
-        penalised = (self._penalties.sum(axis=1) > GIVES_WAY) | (np.median(abs(self._prices), axis=1) > _PENAL * MARGIN)
+        penalised = (self._penalties > GIVES_WAY) | (np.median(abs(self._prices), axis=1) > _PENAL * MARGIN)
         per_dollar = np.where(penalised, np.nan, self._per_dollar)
         pairs = zip(self._limit_prices, per_dollar, strict=True)
         shadow_prices = tuple(

@@ -58,7 +58,8 @@ class Planner:
             return []
         totals = np.array([[day.totals(name, own.schedule).sum() for name in day.whole.objectives] for own in kept])
         steps = np.diff(totals, axis=0) / np.ptp(totals, axis=0).clip(_SAME)
-        widths, counts = np.sqrt(np.maximum(-steps.prod(axis=1), 0)), np.zeros(len(steps), dtype=int)
+        widths = np.sqrt(np.maximum(-steps.prod(axis=1), 0))
+        counts = np.zeros(len(steps), dtype=int)
         for _ in range(wanted - len(kept) if widths.any() else 0):
             counts[(widths / (counts + 1)).argmax()] += 1
         return self._planned(

@@ -84,7 +84,8 @@ class Reserve:
         milp, fleet = self._milp, hours.problem.fleet
         holders = np.flatnonzero(fleet.participation > 0)
         online, outputs = self._units.online[:, None, holders], self._units.outputs[:, None, holders]
-        sign, limits = np.array([[-1.0], [1.0]]), np.array([fleet.p_min_mw, fleet.p_max_mw])[:, holders]
+        sign = np.array([[-1.0], [1.0]])
+        limits = np.array([fleet.p_min_mw, fleet.p_max_mw])[:, holders]
         rows = milp.require((self.lacking, 1), (self.needed, -1), low=0)[..., None]
         if fleet.rule != "shared":
             milp.add(rows, online, sign * limits)

@@ -18,7 +18,7 @@ from eedsim.solvers.day.tightening import Cuts, Tightening
 from eedsim.solvers.goal import Scalarisation
 from eedsim.solvers.objectives import add_bowl
 from eedsim.solvers.opf import add_scalarisation
-from eedsim.solvers.programme import Answer, Programme
+from eedsim.solvers.programme import NEAR_THE_START, Answer, Programme
 
 GIVES_WAY = 0.01  # a penalty above this is no rounding: it is 0.001 MW of the balance, or 0.01 MW of a margin
 
@@ -26,8 +26,9 @@ _MOST_SOLVES = 8  # until the load flows agree
 _CAP_INSET = 1e-7  # relative
 _LIGHT_PERCENT = 50.0
 _LEAST_PRICE = 1e-5
+_LEAST_COST_WEIGHT = 0.02  # of a typical MWh. A point that cares less for cost has no prices worth the name
 _COLD = {"mu_init": 3.0, "tol": 1e-9}
-_WARM = {**_COLD, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}
+_WARM = _COLD | NEAR_THE_START
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Settled:
     optimal: bool
     unmet_mw: np.ndarray  # a shortage is above 0
     losses_mw: np.ndarray
-    penalties: np.ndarray  # (…, balance or limits or margins)
+    limit_penalties: np.ndarray
+    margin_penalties: np.ndarray
     gains: np.ndarray  # (…, units): what each one's running takes off the penalties
     prices: np.ndarray  # (…, nodes)
     per_dollar: float  # what turns those and the limits' prices into $/MWh; NaN unless cost counts
@@ -117,9 +119,8 @@ def _learn(part: HourPart, answer: Answer) -> bool:
         state.left_out = state.left_out & (values < _LIGHT_PERCENT)
         return True
     errors = (values - part.balance.values(state.modelled, answer.x)) * ~state.left_out
-    if part.penalties(answer.x)[:2].sum() > GIVES_WAY or not (
-        nominal.converged.all() and state.corrections.can_explain(errors)
-    ):
+    explained = nominal.converged.all() and state.corrections.can_explain(errors)
+    if part.limit_penalty(answer.x) > GIVES_WAY or not explained:
         return False
     if state.corrections.adopt(errors):
         return True
@@ -148,10 +149,8 @@ class _Built:
         self._ramp_excess = add_ramps(programme, day, outputs, base_mw, schedule.online)
         add_stores(programme, day, outputs, base_mw, settling.bounds_mw)
         totals = self._add_totals([*day.whole.objectives, *day.caps], base_mw)
-        self._objectives, self._cap_excess = (
-            totals[: len(day.whole.objectives)],
-            self._add_caps(totals[len(day.whole.objectives) :]),
-        )
+        self._objectives, capped = np.split(totals, [len(day.whole.objectives)])
+        self._cap_excess = self._add_caps(capped)
         self._add_bends(base_mw)
         [moves] = programme.expressions(1)
         for hour, part in self.parts.items():
@@ -173,7 +172,8 @@ class _Built:
         return totals
 
     def _add_caps(self, totals: np.ndarray) -> np.ndarray:
-        caps, excess = np.array(list(self._day.caps.values())), self.programme.variables(np.zeros(len(totals)), low=0.0)
+        caps = np.array(list(self._day.caps.values()))
+        excess = self.programme.variables(np.zeros(len(totals)), low=0.0)
         per_scale = np.array([typical_rate(self._day, name) * SCALE_MW for name in self._day.caps])
         self.programme.add_linear(totals, excess, -per_scale)
         self.programme.require_at_most(np.diag(1 / per_scale), totals, (caps - _CAP_INSET * abs(caps)) / per_scale)
@@ -203,14 +203,15 @@ class _Built:
             own[part.cuts] = answer.multipliers[part.margins.expressions]
         unmet_mw = np.array([x[part.unmet] @ [SCALE_MW, -SCALE_MW] for part in parts])
         supplied_mw = np.array([x[part.balance.supplies].sum() * part.balance.base_mw for part in parts])
-        counts = weights.get("cost", 0) * typical_rate(day, "cost") > 0.02 and answer.optimal
+        counts = weights.get("cost", 0) * typical_rate(day, "cost") > _LEAST_COST_WEIGHT and answer.optimal
         listed = np.arange(len(day.whole.security.names) if day.whole.security else 0)
         return Settled(
             set_points=np.array([part.state.problem.decisions.by_unit(part.dispatch(x)) for part in parts]),
             optimal=answer.optimal,
             unmet_mw=unmet_mw,
             losses_mw=supplied_mw + unmet_mw - day.net_demand_mw[list(self.parts)],
-            penalties=np.array([part.penalties(x) for part in parts]),
+            limit_penalties=np.array([part.limit_penalty(x) for part in parts]),
+            margin_penalties=np.array([part.margin_penalty(x) for part in parts]),
             gains=np.array([gains_of_running(day, hour, part, answer, weights) for hour, part in self.parts.items()]),
             prices=np.array([answer.multipliers[p.balance.nodes] * SCALE_MW / p.balance.base_mw for p in parts]),
             per_dollar=1 / weights["cost"] if counts else np.nan,

@@ -116,7 +116,8 @@ def _add_ramps(milp: Milp, day: Day, outputs: np.ndarray, statuses: np.ndarray) 
     up, start_up, down, shut_down = (np.minimum(step, span_mw)[slow] for step in steps)
     (before, online, starts, stops), now, known = statuses[..., slow], outputs[:, slow], operation.previous_mw[slow]
     previous = milp.variables(known.shape, np.nan_to_num(known), np.nan_to_num(known))
-    then, excess = np.vstack([np.where(np.isnan(known), now[0], previous), now[:-1]]), milp.variables(slow.shape)
+    then = np.vstack([np.where(np.isnan(known), now[0], previous), now[:-1]])
+    excess = milp.variables(slow.shape)
     milp.require((now, 1), (then, -1), (before, -up), (starts, -start_up), (excess, -1), high=0)
     milp.require((then, 1), (now, -1), (online, -down), (stops, -shut_down), (excess, -1), high=0)
     return excess

@@ -55,7 +55,8 @@ class Vigil:
                 self._nearest.get((hour, outage), new), new, key=lambda own: own.violation
             )
         self._strikes[hour] += (failed & gave_way) | found.diverged
-        self.secured, self.insecure[hour] = self.secured & (self._strikes < _MOST_STRIKES), failed.any()
+        self.secured = self.secured & (self._strikes < _MOST_STRIKES)
+        self.insecure[hour] = failed.any()
         planes = old + found if (old := self.planes[hour]) else found
         self.planes[hour] = planes[self.secured[hour, planes.outage]]
 

@@ -14,6 +14,7 @@ from eedsim.study.day.tables import Judged
 from eedsim.study.offer import GIVEN
 from eedsim.study.outages.account import insecurity
 from eedsim.study.outages.table import DIVERGED, VIOLATED
+from eedsim.wording import listed
 
 _ROUNDING_MW = 1e-3
 _MOST_NAMED = 3
@@ -45,8 +46,7 @@ def spoken(times: Sequence[dt.datetime], which: np.ndarray) -> str:
     """07:00 to 09:00 and 17:00, with the dates if there are several."""
     form = "%H:%M" if times[0].date() == times[-1].date() else "%d %b %H:%M"
     runs = np.split(hours := np.flatnonzero(which), np.flatnonzero(np.diff(hours) > 1) + 1)
-    *first, last = (" to ".join(dict.fromkeys(f"{times[hour]:{form}}" for hour in run[[0, -1]])) for run in runs)
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed(" to ".join(dict.fromkeys(f"{times[hour]:{form}}" for hour in run[[0, -1]])) for run in runs)
 
 
 def _unmet(scenario: Scenario, judged: Judged) -> Iterator[Finding]:
@@ -141,7 +141,8 @@ def _insecure(judged: Judged, unmet: np.ndarray) -> Iterator[Finding]:
         return
     failed = judged.outages[judged.outages["status"].isin([VIOLATED, DIVERGED])]
     if len(failed := failed[~failed["time"].isin(pd.Index(judged.times)[unmet])]):
-        found, when = insecurity(failed, judged.found_by == GIVEN), pd.Index(judged.times).isin(failed["time"])
+        found = insecurity(failed, judged.found_by == GIVEN)
+        when = pd.Index(judged.times).isin(failed["time"])
         worst: Violation = {**found["must_give"][0], "time": failed["time"].iloc[0].isoformat()}
         yield worst, f"At {spoken(judged.times, when)}, it is not secure.", found["message"]
 

@@ -37,11 +37,9 @@ def given_schedules(source: Origin, scenario: Scenario) -> tuple[list[Schedule],
 
 
 def _faults(table: ScheduleTable, online: np.ndarray, scenario: Scenario) -> Iterator[str]:
-    (p_mw, vm_pu, q_mvar, _), decisions, case = (
-        np.moveaxis(table.set_points, 2, 0),
-        scenario.decisions,
-        scenario.system.case,
-    )
+    p_mw, vm_pu, q_mvar, _ = np.moveaxis(table.set_points, 2, 0)
+    decisions = scenario.decisions
+    case = scenario.system.case
     low, high = (decisions.by_unit(end) for end in (decisions.low, decisions.high))
     out = np.isin(
         [name.casefold() for name in decisions.fleet.names],

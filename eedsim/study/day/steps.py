@@ -59,8 +59,9 @@ class DayStudy:
 
     def evaluate(self, schedules: Sequence[Schedule]) -> Result:
         day = self.runner.problem
-        prices = np.full((len(day), len(day.whole.network[0].voltage) if day.whole.network else 1), np.nan)
-        unpriced, secured = (dict[str, np.ndarray](),) * len(day), Standing(Lessons.none(day).secured, {}, {})
+        prices = np.full((len(day), day.whole.nodes), np.nan)
+        unpriced = (dict[str, np.ndarray](),) * len(day)
+        secured = Standing(Lessons.none(day).secured, {}, {})
         planned = [Planned(own, NO_STATUS, np.nan, np.zeros(len(day)), prices, unpriced, secured) for own in schedules]
         its_own = not day.commits and all((own.online == day.must_run).all() for own in schedules)
         judged = self._validated(planned, GIVEN, not its_own)
@@ -87,7 +88,8 @@ class DayStudy:
         """By the first objective, less those that a feasible one dominates; or else the nearest first."""
         names = self.ledger.scenario.objectives
         front = front_table(judged, names)
-        objectives, feasible = front[[f"{name}_objective" for name in names]].to_numpy(), front["feasible"].to_numpy()
+        objectives = front[[f"{name}_objective" for name in names]].to_numpy()
+        feasible = front["feasible"].to_numpy()
         coarse = np.round(objectives / np.fmax(np.fmax.reduce(abs(objectives)), 1e-12), _DISTINCT_DIGITS)
         if feasible.any():
             return validation.undominated_rows(coarse, feasible)
@@ -151,16 +153,15 @@ class DayStudy:
         )
         k = int(np.argmax([opinion.size for opinion in opinions]))
         worst = Difference(opinions[k].size, f"{opinions[k].quantity} at {times[k % len(day)]:%H:%M}")
-        stepwise, load_flows = any(one.stepwise for one in opinions), sum(1 + one.sample.size for one in asked)
+        stepwise = any(one.stepwise for one in opinions)
+        load_flows = sum(1 + one.sample.size for one in asked)
         return audit.verdict(worst, stepwise, len(judged), load_flows) if day.grid.by_kernel else None, buses, branches
 
     def _unenforced(self, buses: pd.DataFrame, branches: pd.DataFrame) -> Iterator[str]:
         """Notes on ratings and voltage limits that a notable schedule breaks, but that the scenario leaves off."""
         load_flow, constraints = self.ledger.scenario.load_flow, self.ledger.scenario.settings.constraints
-        opening, remedy = (
-            "Row {dispatch} breaks a limit that is not enforced: at {time:%H:%M}, ",
-            "To enforce them, set",
-        )
+        opening = "Row {dispatch} breaks a limit that is not enforced: at {time:%H:%M}, "
+        remedy = "To enforce them, set"
         if not constraints.branches and len(branches) and branches["loading_percent"].max() > 100 + TOLERANCE:
             worst = branches.loc[branches["loading_percent"].idxmax()]
             finding = f"branch {worst['branch']} loading is {worst['loading_percent']:.5g} %, above 100."

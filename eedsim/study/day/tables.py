@@ -114,10 +114,8 @@ class Judged:
     @cached_property
     def limits(self) -> pd.DataFrame:
         """Each hour's own, and the ramps, stores, minimum times and caps that are broken."""
-        names, parts = (
-            self.day.fleet.names,
-            by_hour([unpacked(verdict.limits) for verdict in self.verdicts], self.times),
-        )
+        names = self.day.fleet.names
+        parts = by_hour([unpacked(verdict.limits) for verdict in self.verdicts], self.times)
         rows = [(self.times[b.hour], f"{names[b.unit]} {b.what}", b.value, b.bound, b.symbol) for b in self.breaches]
         rows += [
             (self.times[-1], f"planned {name}", total, self.day.caps[name], "in all")
@@ -140,7 +138,7 @@ class Judged:
         if (network := self.day.whole.network) is None:
             return self.planned.prices[:, 0]
         loads_mw = np.array([self.day.loads_mw(hour).clip(0) for hour in range(len(self.day))])
-        paid = (self.planned.prices[:, network[0].demand_nodes] * loads_mw).sum(axis=1)
+        paid = (self.planned.prices[:, network.topology.demand_nodes] * loads_mw).sum(axis=1)
         return np.divide(paid, loads_mw.sum(axis=1), out=np.full(len(paid), np.nan), where=loads_mw.any(axis=1))
 
 

@@ -103,10 +103,13 @@ def validate(hours: Hours, asked: Validation) -> Verdict:
 
 def review(hours: Hours, asked: Review) -> Opinion:
     """pandapower builds this hour from its own tables."""
-    evaluator, grid = hours.evaluator(asked.hour, asked.online), hours.problem.hour_grid(asked.hour, asked.online)
+    evaluator = hours.evaluator(asked.hour, asked.online)
+    grid = hours.problem.hour_grid(asked.hour, asked.online)
     assert grid
     problem, engine = evaluator.problem, grid.reference
-    dispatch, worst, stepwise = problem.decisions.from_units(asked.set_points)[None], Difference(0.0, ""), False
+    dispatch = problem.decisions.from_units(asked.set_points)[None]
+    worst = Difference(0.0, "")
+    stepwise = False
     if grid.grid.by_kernel:
         worst, stepwise = second_opinion(problem, engine, dispatch, first_page(evaluator, asked.sample))
         if asked.outages and (checked := hours.problem.hour_grid(asked.hour, asked.online, checked=True)):
@@ -118,7 +121,8 @@ def review(hours: Hours, asked: Review) -> Opinion:
         if grid.watch.branches and grid.grid.by_kernel and asked.surveyed.size:
             [(_, flows)] = evaluator.solve(dispatch, evaluator.page(asked.surveyed.first(PAGE), 0))
             sums, solved = loading_sums(problem, flows)[:, 0], int(flows.converged.sum())
-        buses, branches = bus_table(grid.topology, engine, 0, asked.prices), branch_table(engine, 0, sums, solved)
+        buses = bus_table(grid.topology, engine, 0, asked.prices)
+        branches = branch_table(engine, 0, sums, solved)
     return Opinion(worst.size, worst.quantity, stepwise, _packed(buses), _packed(branches))
 
 

@@ -16,6 +16,7 @@ from eedsim.model.sampling import SampleSet
 from eedsim.results.summary import Binding, Infeasibility, Outages, Unsecurable, Violation
 from eedsim.solvers.triage import Triage
 from eedsim.study.outages.table import DIVERGED, ISLANDS, SECURE, UNSECURABLE, VIOLATED
+from eedsim.wording import counted
 
 _MOST_NAMED = 5
 _FREE = 1e-6  # relative
@@ -60,7 +61,8 @@ def of_an_hour(problem: Problem, table: pd.DataFrame, triage: Triage | None, emi
     ]
     dearest = sorted(np.flatnonzero(triage.binding & triage.secured), key=lambda outage: -triage.savings[outage])
     priced = [binding(problem, int(outage), triage.rows[outage], triage.savings[outage]) for outage in dearest]
-    symbol, proviso = quantity(triage.objective).unit(emission_unit), ", uncertainty aside" * problem.stochastic
+    symbol = quantity(triage.objective).unit(emission_unit)
+    proviso = ", uncertainty aside" * problem.stochastic
     return account(table, hopeless, Price(triage.objective, symbol, triage.plain, triage.secure, priced, proviso))
 
 
@@ -87,12 +89,13 @@ def insecurity(table: pd.DataFrame, given: bool) -> Infeasibility:
     """Why the dispatch that has these rows is not feasible."""
     failed = table[table["status"].isin([VIOLATED, DIVERGED])]
     rows = [_finding(row) for row in failed.to_dict("records")]
+    outages = counted(failed["outage"].nunique(), "outage")
     remedy = "`eedsim run` secures what can be secured" if given else "Raise outages.rating, list fewer outages"
     return {
         "constraint": f"outage of {rows[0]['outage']}",
         "best": rows[0]["value"],
         "required": rows[0]["bound"],
-        "message": f"It does not survive {_outages(failed['outage'].nunique())}, and worst {_breach(rows[0])}. "
+        "message": f"It does not survive {outages}, and worst without {_breach(rows[0])}. "
         f"{remedy}, or set outages.secure = false to report only.",
         "must_give": [
             Violation(
@@ -125,20 +128,17 @@ def _finding(row: Mapping[Any, Any]) -> Unsecurable:
     }
 
 
-def _outages(count: int) -> str:
-    return f"{count:,} outage" + "s" * (count != 1)
-
-
 def _breach(own: Unsecurable, least: bool = False) -> str:
+    """Worded to follow "without"."""
     if own["value"] is None:
-        return f"without {own['outage']}: the load flow has no solution"
+        return f"{own['outage']}: the load flow has no solution"
     figures = f"{'at best ' * least}{own['value']:.5g} {own['unit']}, against {own['bound']:.5g}"
-    return f"without {own['outage']}: {own['limit']} is {figures}"
+    return f"{own['outage']}: {own['limit']} is {figures}"
 
 
 def _on_hopeless(hopeless: Sequence[Unsecurable]) -> Iterator[str]:
     if hopeless:
-        yield f"{_outages(len(hopeless))} cannot be secured: {listing(own['outage'] for own in hopeless)}."
+        yield f"{counted(len(hopeless), 'outage')} cannot be secured: {listing(own['outage'] for own in hopeless)}."
     for own in hopeless[:_MOST_NAMED]:
         others, hours = own.get("conflicts_with"), len(own.get("hours", ()))
         further = (
@@ -146,16 +146,17 @@ def _on_hopeless(hopeless: Sequence[Unsecurable]) -> Iterator[str]:
             if others
             else f", in the worst of {hours} hours" * (hours > 1)
         )
-        yield f"W{_breach(own, least=True)[1:]}{further}."
+        yield f"Without {_breach(own, least=True)}{further}."
 
 
 def _on_the_rest(table: pd.DataFrame, counts: Mapping[str, int]) -> Iterator[str]:
-    splitting, solved = table["outage"][table["status"] == ISLANDS].nunique(), table[table["status"] != ISLANDS]
+    splitting = table["outage"][table["status"] == ISLANDS].nunique()
+    solved = table[table["status"] != ISLANDS]
     survived = (solved["status"] == SECURE).groupby([solved["outage"], solved["kind"]]).all()
-    yield f"{survived.sum():,} of {_outages(len(survived))} hold{' in every hour' * ('time' in table)}."
+    yield f"{survived.sum():,} of {counted(len(survived), 'outage')} hold{' in every hour' * ('time' in table)}."
     if counts.keys() & {VIOLATED, DIVERGED}:
         worst = solved[solved["status"].isin([VIOLATED, DIVERGED])].iloc[0]
-        yield f"It is worst {_breach(_finding(worst.to_dict()))}."
+        yield f"It is worst without {_breach(_finding(worst.to_dict()))}."
     if splitting:
         yield f"{splitting:,} more would split the network."
 

@@ -73,8 +73,8 @@ def _cut_off(problem: Problem, dispatch: np.ndarray) -> dict[str, np.ndarray]:
     assert problem.security
     splits = problem.security.splits
     load_mw, generation_mw = np.full((2, len(splits)), np.nan)
-    if splits.any() and problem.network and (breakers := problem.network[0].breakers):
-        topology, sides = problem.network[0], breakers.cut_off[problem.security.trips.branches[0, splits]]
+    if splits.any() and problem.network and (breakers := problem.network.topology.breakers):
+        topology, sides = problem.network.topology, breakers.cut_off[problem.security.trips.branches[0, splits]]
         nodes = np.append(topology.demand_nodes, topology.unit_nodes)
         p_mw = np.append(-topology.demands.real * topology.base_mva, dispatch[problem.decisions.outputs.part])
         load_mw[splits] = sides[:, nodes] @ np.maximum(-p_mw, 0)
