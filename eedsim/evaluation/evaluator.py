@@ -1,14 +1,15 @@
 """Putting dispatches through the instances of a sample."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from eedsim.formulation.problem import Problem
+from eedsim.formulation.problem import UNBALANCING, Problem
 from eedsim.formulation.quantities import SHORTFALL
 from eedsim.grid.flows import Flows
+from eedsim.heap import keep_freed_memory
 from eedsim.model.curves import Curves
 from eedsim.model.sampling import IMPORTANCE, PAGE, SampleSet, draw_page, outage_stream
 from eedsim.model.trips import Trips
@@ -29,11 +30,19 @@ class Evaluator:
     """A problem, with the pages of instances that were last drawn for it."""
 
     def __init__(self, problem: Problem) -> None:
+        keep_freed_memory()
         self.problem = problem
         fleet = problem.fleet
         self.nominal = Instances(np.ones((len(fleet) + problem.loads + problem.sgens, 0)), fleet.curves)
-        rows = len(self.nominal.disturbances) + sum(curves.coefficients for curves in fleet.curves.values())
+        drawn = (curves.coefficients for name, curves in fleet.curves.items() if name in problem.sources)
+        rows = len(self.nominal.disturbances) + sum(drawn)
         self.page = lru_cache(max(4, _CACHE_BYTES // (8 * PAGE * rows)))(self._draw)
+
+    @cached_property
+    def without_curves(self) -> "Evaluator":
+        """For R alone. Its random instances are the same, but it draws no coefficients, and so keeps more pages."""
+        sources = {name: own for name, own in self.problem.sources.items() if name in UNBALANCING}
+        return self if len(sources) == len(self.problem.sources) else Evaluator(replace(self.problem, sources=sources))
 
     def solve(self, dispatches: np.ndarray, instances: Instances) -> Iterator[tuple[Flows, Flows]]:
         """The nominal case and the instances, for one slab of the dispatches after another."""

@@ -52,7 +52,7 @@ class Refiner:
             ends, again = self._better(ends, self._solved(again)), []
         if all(end.shortfall for end in ends):
             return [ends[k] for k in np.flatnonzero(_distinct(ends))]
-        solved = self._solved([*again, *self._interior(ends, found, points - len(ends))])
+        solved = self._solved([*again, *_outside_in(self._interior(ends, found, points - len(ends)))])
         solutions = (self._better(ends, solved[: len(ends)]) if again else ends) + solved[len(again) :]
         kept = [solution for solution in solutions if not solution.shortfall]
         return [kept[k] for k in np.flatnonzero(nondominated(_coarse(kept)))]
@@ -138,6 +138,11 @@ class Refiner:
     @property
     def _calibration(self) -> SampleSet:
         return SampleSet(self.settings.search.seed, Purpose.CALIBRATE, self.settings.validation.samples)
+
+
+def _outside_in(trials: list[Trial]) -> list[Trial]:
+    """Points near the ends rest on the most limits and take longest, so no worker should begin one last."""
+    return [trials[k] for k in np.argsort(-abs(np.arange(len(trials)) - (len(trials) - 1) / 2), kind="stable")]
 
 
 def _best_start(scalarisation: Scalarisation, scores: Scores) -> np.ndarray:

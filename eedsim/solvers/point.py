@@ -24,7 +24,7 @@ class Point:
 
     def count(self, sample: SampleSet, suffices: Callable[[float, int], bool]) -> None:
         """It ends early if R and the number of instances so far suffice."""
-        for reliability, instances in counted_reliability(self._evaluator, self.dispatch, sample):
+        for reliability, instances in counted_reliability(self._evaluator.without_curves, self.dispatch, sample):
             if suffices(reliability, instances) or instances == sample.size:
                 self.counted = reliability
                 self.estimate.load_flows += instances

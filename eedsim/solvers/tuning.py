@@ -26,6 +26,7 @@ class Tuning:
     best_reliability: float
     price_of_risk: float = 0.1  # what the scalarisation would fall by with twice the hazard; a guess at first
     patience: float = 1.0  # widens every tolerance
+    _last: tuple[float, float] | None = None  # the summed hazard, and the −ln R that came of it
 
     @property
     def required(self) -> float:
@@ -35,8 +36,8 @@ class Tuning:
 
     @property
     def budget(self) -> float | None:
-        """In the middle of what is acceptable; None without a target."""
-        return self._allowed * (1 - self._spare / 2) / self.overlap if self.goal.passing else None
+        """None without a target."""
+        return self._aim / self.overlap if self.goal.passing else None
 
     def review(self, optimum: Optimum, point: Point, minimises_risk: bool) -> str | None:
         """Learn from an optimum that was found with the present budget. Returns a status if R needs no more tuning."""
@@ -48,7 +49,7 @@ class Tuning:
             return None
         self.count(point)
         if 0 < point.reliability < 1 and hazard:
-            self.overlap = float(np.clip(-np.log(point.reliability) / hazard, *_OVERLAP_RANGE))
+            self._learn_overlap(hazard, -np.log(point.reliability))
         if budget is None:
             return CONVERGED
         if optimum.hazard < budget * (1 + _ROUNDING):
@@ -71,10 +72,24 @@ class Tuning:
             else:
                 point.count(self.goal.calibration, is_ample)
 
+    def _learn_overlap(self, hazard: float, risk: float) -> None:
+        """`risk` is −ln R. It may grow faster than the hazard, so a round on either side of the aim is interpolated."""
+        overlap = risk / hazard
+        if self._last and self.goal.passing and (risk - self._aim) * (self._last[1] - self._aim) < 0:
+            hazards, risks = np.log(sorted([self._last, (hazard, risk)])).T
+            if risks[0] < risks[1]:
+                overlap = self._aim / np.exp(np.interp(np.log(self._aim), risks, hazards))
+        self.overlap, self._last = float(np.clip(overlap, *_OVERLAP_RANGE)), (hazard, risk)
+
     def _accepts(self, reliability: float) -> bool:
         """Whether R is enough, and so little more that spending the rest would gain next to nothing."""
         unspent = 1 + np.log(max(reliability, 1e-9)) / self._allowed
         return reliability >= self.required and (unspent <= self._spare or self.price_of_risk < _NEGLIGIBLE_GAIN)
+
+    @property
+    def _aim(self) -> float:
+        """The −ln R in the middle of what is acceptable."""
+        return self._allowed * (1 - self._spare / 2)
 
     @property
     def _allowed(self) -> float:
