@@ -6,13 +6,14 @@ its one task to another, and starts a new actor wherever the cluster has a CPU f
 
 import logging
 import os
+import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from typing import Any
 
 import ray
+from ray import cloudpickle
 from ray.exceptions import RayActorError, RayError, RayTaskError
 from threadpoolctl import threadpool_limits
 
@@ -43,14 +44,17 @@ class Worker:
     def ready(self) -> str:
         return identity()
 
-    def run(self, problem: Problem | Day | None, task: Task[Item, Answer], item: Item) -> Answer:
-        """The problem comes with an actor's first task for it, and is kept for the others."""
+    def run(self, call: bytes, problem: bytes | None = None) -> bytes:
+        """The problem comes with an actor's first task for it, and is kept for the others.
+
+        All is pickled beforehand. Ray takes longer over it, and makes arrays read-only, for which numba would compile
+        the kernel a second time.
+        """
         if problem is not None:
-            # Arrays arrive read-only, for which numba would compile the kernel a second time.
-            self._evaluator = evaluator_of(deepcopy(problem))
+            self._evaluator = evaluator_of(pickle.loads(problem))
             threadpool_limits(1)
-        assert self._evaluator
-        return task(self._evaluator, item)
+        task, item = pickle.loads(call)
+        return pickle.dumps(task(self._evaluator, item))
 
 
 class ActorPool:
@@ -87,7 +91,7 @@ class ActorPool:
             yield from self._here.map(problem, task, items)
             return
         if self._shipped is None or self._shipped[0] is not problem:
-            self._shipped, self._briefed = (problem, ray.put(problem)), set()
+            self._shipped, self._briefed = (problem, ray.put(pickle.dumps(problem))), set()
         queue, attempts, known = deque[int](), Counter[int](), first
         self._served = time.monotonic()
         try:
@@ -95,10 +99,8 @@ class ActorPool:
                 queue.extend(range(known, known := len(items)))
                 self._adapt()
                 while queue and self._idle:
-                    actor, index = self._idle.pop(), queue.popleft()
-                    briefing = None if actor in self._briefed else self._shipped[1]
-                    self._busy[actor.run.remote(briefing, task, items[index])] = actor, index
-                    self._briefed.add(actor)
+                    index = queue.popleft()
+                    self._send(index, cloudpickle.dumps((task, items[index])))
                 finished = self._next_finished()
                 if finished is None:
                     continue
@@ -114,7 +116,7 @@ class ActorPool:
                     queue.appendleft(index)
                 else:
                     self._idle.append(actor)
-                    yield index, result
+                    yield index, pickle.loads(result)
         finally:
             self._idle += [actor for actor, _ in self._busy.values()]  # a later map must not see these results
             self._busy.clear()
@@ -145,6 +147,13 @@ class ActorPool:
 
     def _actors(self) -> list[Any]:
         return [*self._idle, *self._unproven.values(), *(actor for actor, _ in self._busy.values())]
+
+    def _send(self, index: int, call: bytes) -> None:
+        assert self._shipped
+        actor = self._idle.pop()
+        briefing = () if actor in self._briefed else (self._shipped[1],)
+        self._busy[actor.run.remote(call, *briefing)] = actor, index
+        self._briefed.add(actor)
 
     def _next_finished(self) -> ray.ObjectRef | None:
         """Wait a moment for a task to end, taking in any actor that has answered."""
