@@ -54,29 +54,43 @@ class FirstGuess:
         return self._weights[ends] * (angles[near] - angles[far] - self.topology.series[1][ends])
 
     def _magnitudes(self, set_points_pu: np.ndarray) -> np.ndarray:
-        topology = self.topology
-        given = abs(topology.voltage)
-        given[topology.voltage_control_nodes] = set_points_pu
-        return self._by_magnitude.solve(given * (topology.holds_voltage | ~topology.has_balance))
+        given, nodes = self._given_magnitudes.copy(), self.topology.voltage_control_nodes
+        given[nodes] = set_points_pu * self.topology.holds_voltage[nodes]
+        return self._by_magnitude.solve(given)
 
     def _angles(self, p_mw: np.ndarray) -> np.ndarray:
         topology, (near, far) = self.topology, self.topology.end_nodes.T
         (series, shift), nodes = self.topology.series, len(topology.voltage)
-        outputs = np.where(np.arange(len(p_mw)) == topology.slack, 0.0, p_mw) / topology.base_mva
-        injections = (topology.injections - topology.shunt).real + np.bincount(topology.unit_nodes, outputs, nodes)
+        outputs = p_mw / topology.base_mva
+        outputs[topology.slack] = 0.0
+        injections = self._fixed_injections + np.bincount(topology.unit_nodes, outputs, nodes)
         angles = self._direct_current(injections)
         losses = np.bincount(near, series.real * (1 - np.cos(angles[near] - angles[far] - shift)), nodes)
         return self._direct_current(injections - losses)
 
     def _direct_current(self, injections: np.ndarray) -> np.ndarray:
         """What the slack could not supply is spread over all nodes: it may be a small unit behind a weak line."""
-        surplus = injections.sum() + np.clip(-injections.sum(), *self.topology.slack_range)
+        total, (least, most) = injections.sum(), self.topology.slack_range
+        surplus = total + min(max(-total, least), most)
         return self._by_injections(injections - surplus / len(injections) * (len(self.topology.references) == 1))
 
     def _by_injections(self, injections: np.ndarray) -> np.ndarray:
+        return self._by_angle.solve(injections * self._has_angle + self._given_angles)
+
+    @cached_property
+    def _fixed_injections(self) -> np.ndarray:
+        return (self.topology.injections - self.topology.shunt).real.copy()
+
+    @cached_property
+    def _given_magnitudes(self) -> np.ndarray:
+        return abs(self.topology.voltage) * (self.topology.holds_voltage | ~self.topology.has_balance)
+
+    @cached_property
+    def _given_angles(self) -> np.ndarray:
+        """Or, where the angle is unknown, the injection that stands for the phase shifts."""
         topology, (_, shift) = self.topology, self.topology.series
-        injections = injections + np.bincount(topology.end_nodes[:, 0], self._weights * shift, len(injections))
-        return self._by_angle.solve(np.where(self._has_angle, injections, np.angle(topology.voltage)))
+        shifted = np.bincount(topology.end_nodes[:, 0], self._weights * shift, len(topology.voltage))
+        return np.where(self._has_angle, shifted, np.angle(topology.voltage))
 
     @cached_property
     def _weights(self) -> np.ndarray:

@@ -112,9 +112,9 @@ class KernelEngine:
         (count, units), meters = set_points.p_mw.shape, self.meters
         if disturbances is None:
             disturbances = np.ones((units + len(self.injections.demand_bus), 0))
-        starts = np.empty((count, 0), dtype=complex)
+        starts = np.empty((count, len(self.position) if self.first_guess else 0), dtype=complex)
         if self.first_guess:
-            starts = self.first_guess.voltages(set_points)[:, np.argsort(self.position)]
+            starts[:, self.position] = self.first_guess.voltages(set_points)
         orders = Orders(
             set_points=in_blocks(np.hstack([set_points.p_mw, set_points.q_mvar]).T),
             starts=in_blocks(interleaved(starts).T),

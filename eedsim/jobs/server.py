@@ -25,6 +25,7 @@ _GREETING_PATIENCE_S = 10.0
 _PATIENCE_S = 120.0  # for one request, which may carry a job's files
 _OUTAGE_PATIENCE_S = 300.0  # for a server that has answered before, as while its proxy restarts
 _PASSING = {408, 429, 500, 502, 503, 504}
+_NARRATORS = ("ray.dashboard.modules.dashboard_sdk", "ray._private.runtime_env.packaging")  # of every upload
 _REMEDY = "Check that the cluster is running, and that this is its dashboard's address (usually port 8265)."
 
 _log = logging.getLogger(__name__)
@@ -42,7 +43,8 @@ class JobServer:
     def __init__(self, address: str) -> None:
         self.url = _as_url(address)
         self._wants_token = _again(self._greet)
-        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.WARNING)  # it narrates uploads
+        for name in _NARRATORS:
+            logging.getLogger(name).setLevel(logging.WARNING)
         # Ray lets these two override the address that it is given.
         with environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None}):
             self._client = self._ask(lambda: JobSubmissionClient(self.url))

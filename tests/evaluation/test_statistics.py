@@ -137,3 +137,11 @@ def test_one_dispatchs_large_sample_fans_out():
 def test_the_lower_bound_is_clopper_and_pearsons(successes, trials):
     interval = stats.binomtest(successes, trials, alternative="greater").proportion_ci(0.95, "exact")
     assert lower_bound(np.array(successes), trials, 0.95) == pytest.approx(interval.low)
+
+
+def test_r_is_counted_on_the_same_random_instances_when_no_coefficients_are_drawn():
+    evaluator, sample = Evaluator(scenario("ieee30-s3").problem), SampleSet(size=64)
+    whole, lean = evaluator.page(sample, 0), evaluator.without_curves.page(sample, 0)
+
+    assert set(evaluator.without_curves.problem.sources) == {"generation", "loads"}
+    assert np.array_equal(whole.disturbances, lean.disturbances)

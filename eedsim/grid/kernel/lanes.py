@@ -181,9 +181,9 @@ def in_lanes(columns: np.ndarray) -> np.ndarray:
     """(rows, columns) → (rows, blocks, WIDTH). The last column fills the last block."""
     rows, count = columns.shape
     if spare := -count % WIDTH:
-        columns = columns.take(np.arange(count + spare), axis=1, mode="clip")
-    usable = columns.dtype == float and columns.flags.c_contiguous and columns.flags.writeable
-    return (columns if usable else columns.astype(float, order="C")).reshape(rows, (count + spare) // WIDTH, WIDTH)
+        given, columns = columns, np.empty((rows, count + spare))
+        columns[:, :count], columns[:, count:] = given, given[:, -1:]
+    return np.require(columns, float, "CW").reshape(rows, (count + spare) // WIDTH, WIDTH)
 
 
 def in_blocks(columns: np.ndarray) -> np.ndarray:
