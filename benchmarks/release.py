@@ -1,9 +1,11 @@
 """The kernel beside that of a release, from git. They take turns, and so need no common peer."""
 
+import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -39,7 +41,7 @@ for line in sys.stdin:
 
 def against_release() -> Iterator[Figure]:
     """Voltage set points, which the release cannot decide, make each call's nominal case take longer."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, _on_one_core():
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
         command = [sys.executable, "-W", "ignore", "-c", _THEIRS]
@@ -48,7 +50,22 @@ def against_release() -> Iterator[Figure]:
                 buses = len(plain[0].system.case.network.net.bus)
                 what = f"Speed at {buses} buses, against release {RELEASE}"
                 yield Figure(what, *_in_turns(release, race, *plain), at_least=0.9)
-                yield Figure("The same, while deciding voltage set points too", *_in_turns(release, race, *controlled))
+                what = "The same, while deciding voltage set points too"
+                yield Figure(what, *_in_turns(release, race, *controlled), at_least=0.9)
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Where that can be asked for. The cores of a virtual machine differ in speed from moment to moment."""
+    if sys.platform != "linux":
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def _in_turns(

@@ -4,13 +4,13 @@ import numpy as np
 
 from eedsim.grid.kernel.circuit import Injections, Workspace
 from eedsim.grid.kernel.dependence import book_demand
-from eedsim.grid.kernel.lanes import Lanes, compiled, if_above, load, store
+from eedsim.grid.kernel.lanes import Lanes, compiled, if_above, inlined, load, store
 from eedsim.grid.kernel.reading import FIRST_UNIT
 from eedsim.grid.kernel.reserves import stopped
 from eedsim.model.response import CURTAILABLE, PLANNED
 
 
-@compiled
+@inlined
 def disturb(
     injections: Injections,
     work: Workspace,

@@ -8,7 +8,7 @@ import numpy as np
 
 from eedsim.grid.kernel.circuit import Circuit, Injections, Sharing, Workspace
 from eedsim.grid.kernel.dependence import add_demand_slopes, follow_voltage
-from eedsim.grid.kernel.jacobian import assemble_row, backward_row, factorise_row, forward, forward_row
+from eedsim.grid.kernel.jacobian import assemble_row, backward, factorise_row, forward
 from eedsim.grid.kernel.lanes import Lanes, any_above, compiled, if_above, inlined, load, magnitude, spread, store
 from eedsim.grid.kernel.reserves import draw_on_reserves
 
@@ -32,8 +32,8 @@ def power(circuit: Circuit, voltage: np.ndarray, bus: int) -> tuple[Lanes, Lanes
 
 
 @compiled
-def _mismatch(circuit: Circuit, lu: np.ndarray, work: Workspace, is_pq: np.ndarray) -> Lanes:
-    """residual ← L⁻¹·mismatch. Returns the largest mismatch among the equations that must hold."""
+def _mismatch(circuit: Circuit, work: Workspace, is_pq: np.ndarray) -> Lanes:
+    """Fill the residual, and return its largest entry among the equations that must hold."""
     worst = spread(0.0)
     for bus in range(len(circuit.pivot)):
         p, q = power(circuit, work.voltage, bus)
@@ -42,7 +42,8 @@ def _mismatch(circuit: Circuit, lu: np.ndarray, work: Workspace, is_pq: np.ndarr
         if bus < len(circuit.pivot) - circuit.references:
             size = if_above(magnitude(p), size, magnitude(p), size)
         worst = if_above(size, worst, size, worst)
-        forward_row(circuit, lu, work.residual, bus, p, q)
+        store(work.residual, 2 * bus, p)
+        store(work.residual, 2 * bus + 1, q)
     return worst
 
 
@@ -52,10 +53,8 @@ def _move(circuit: Circuit, lu: np.ndarray, shift: np.ndarray, step: Lanes, work
 
     The rotation is a Padé fraction: of modulus 1, and free of sines.
     """
-    for bus in range(len(circuit.pivot) - 1, -1, -1):
-        p = load(work.residual, 2 * bus) + step * load(shift, 2 * bus)
-        q = load(work.residual, 2 * bus + 1) + step * load(shift, 2 * bus + 1)
-        backward_row(circuit, lu, work.residual, bus, p, q)
+    backward(circuit, lu, shift, step, work.residual)
+    for bus in range(len(circuit.pivot)):
         angle = if_above(mask, 0.0, load(work.residual, 2 * bus), 0.0)
         growth = if_above(mask, 0.0, load(work.residual, 2 * bus + 1), 0.0)
         x, y = 1.0 - angle * angle * (1 / 12), 0.5 * angle
@@ -76,7 +75,7 @@ def _rebalance(injections: Injections, participation: np.ndarray, work: Workspac
             store(work.output, unit, load(work.output, unit) + part * injections.base_mva * step)
 
 
-@compiled
+@inlined
 def advance(
     circuit: Circuit,
     injections: Injections,
@@ -94,7 +93,8 @@ def advance(
     """
     buses = len(circuit.pivot)
     follow_voltage(injections, work)
-    worst = _mismatch(circuit, lu, work, is_pq)
+    worst = _mismatch(circuit, work, is_pq)
+    forward(circuit, lu, work.residual)
     step = if_above(mask, 0.0, 0.0 - load(work.residual, 2 * buses - 2) / load(shift, 2 * buses - 2), 0.0)
     if sharing.stops:
         draw_on_reserves(injections, sharing, work, step, mask)

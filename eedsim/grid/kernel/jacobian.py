@@ -7,7 +7,7 @@ when their bus types differ.
 A slack bus whose generators have tripped keeps its angle, but not its v. Its Q equation then takes v out of
 its P equation, by a ratio that follows the blocks as the factors' last row.
 
-Each step is given for one row, so that a caller can take a row through several while it is in the cache.
+Rows are assembled and factorised one by one, so that each is still in the cache.
 """
 
 import numpy as np
@@ -87,32 +87,31 @@ def _invert(lu: np.ndarray, slot: int, is_pq: Lanes) -> None:
     _put(lu, slot, d * scale, (0.0 - b) * scale, (0.0 - c) * scale, a * scale * is_pq)
 
 
-@inlined
-def forward_row(circuit: Circuit, lu: np.ndarray, vector: np.ndarray, bus: int, p: Lanes, q: Lanes) -> None:
-    """A bus's part of vector ← L⁻¹·(p, q). The LU factors may be one matrix for all lanes, or one for each."""
-    for slot in range(circuit.row_start[bus], circuit.pivot[bus]):
-        a, b, c, d = block(lu, slot)
-        x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
-        p, q = p - a * x - b * y, q - c * x - d * y
-    if bus == len(circuit.pivot) - 1:
-        p -= load(lu, len(lu) - 1) * q
-    store(vector, 2 * bus, p)
-    store(vector, 2 * bus + 1, q)
+@compiled
+def forward(circuit: Circuit, lu: np.ndarray, vector: np.ndarray) -> None:
+    """vector ← L⁻¹·vector. The LU factors may be one matrix for all lanes, or one for each."""
+    for bus in range(len(circuit.pivot)):
+        p, q = load(vector, 2 * bus), load(vector, 2 * bus + 1)
+        for slot in range(circuit.row_start[bus], circuit.pivot[bus]):
+            a, b, c, d = block(lu, slot)
+            x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
+            p, q = p - a * x - b * y, q - c * x - d * y
+        store(vector, 2 * bus, p)
+        store(vector, 2 * bus + 1, q)
+    last = len(vector) - 2
+    store(vector, last, load(vector, last) - load(lu, len(lu) - 1) * load(vector, last + 1))
 
 
 @compiled
-def forward(circuit: Circuit, lu: np.ndarray, vector: np.ndarray) -> None:
-    for bus in range(len(circuit.pivot)):
-        forward_row(circuit, lu, vector, bus, load(vector, 2 * bus), load(vector, 2 * bus + 1))
-
-
-@inlined
-def backward_row(circuit: Circuit, lu: np.ndarray, vector: np.ndarray, bus: int, p: Lanes, q: Lanes) -> None:
-    """A bus's part of vector ← U⁻¹·(p, q). The later rows are done."""
-    for slot in range(circuit.pivot[bus] + 1, circuit.row_start[bus + 1]):
-        a, b, c, d = block(lu, slot)
-        x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
-        p, q = p - a * x - b * y, q - c * x - d * y
-    a, b, c, d = block(lu, circuit.pivot[bus])
-    store(vector, 2 * bus, a * p + b * q)
-    store(vector, 2 * bus + 1, c * p + d * q)
+def backward(circuit: Circuit, lu: np.ndarray, shift: np.ndarray, step: Lanes, vector: np.ndarray) -> None:
+    """vector ← U⁻¹·(vector + step·shift)."""
+    for bus in range(len(circuit.pivot) - 1, -1, -1):
+        p = load(vector, 2 * bus) + step * load(shift, 2 * bus)
+        q = load(vector, 2 * bus + 1) + step * load(shift, 2 * bus + 1)
+        for slot in range(circuit.pivot[bus] + 1, circuit.row_start[bus + 1]):
+            a, b, c, d = block(lu, slot)
+            x, y = load(vector, 2 * circuit.column[slot]), load(vector, 2 * circuit.column[slot] + 1)
+            p, q = p - a * x - b * y, q - c * x - d * y
+        a, b, c, d = block(lu, circuit.pivot[bus])
+        store(vector, 2 * bus, a * p + b * q)
+        store(vector, 2 * bus + 1, c * p + d * q)

@@ -27,6 +27,7 @@ Lanes = Any  # a vector, or a float that stands for the same value in every lane
 
 # The kernel allocates nothing, so it needs no reference counts, and only its entry needs a wrapper.
 compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
+# Calls copy every field of their named tuples, which can cost a tenth of a small network's load flow.
 inlined = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False, forceinline=True)
 
 
@@ -183,7 +184,7 @@ def in_lanes(columns: np.ndarray) -> np.ndarray:
     if spare := -count % WIDTH:
         given, columns = columns, np.empty((rows, count + spare))
         columns[:, :count], columns[:, count:] = given, given[:, -1:]
-    return np.require(columns, float, "CW").reshape(rows, (count + spare) // WIDTH, WIDTH)
+    return np.require(columns, float, ["C", "W"]).reshape(rows, (count + spare) // WIDTH, WIDTH)
 
 
 def in_blocks(columns: np.ndarray) -> np.ndarray:

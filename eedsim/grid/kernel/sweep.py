@@ -12,7 +12,7 @@ from eedsim.grid.kernel.circuit import Circuit, Injections, Meters, Orders, Shar
 from eedsim.grid.kernel.dependence import book_demand
 from eedsim.grid.kernel.injecting import add_demand, copy_rows, disturb, schedule
 from eedsim.grid.kernel.iteration import KEEP_NONE, newton, substitute_participation
-from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, load, spread, store
+from eedsim.grid.kernel.lanes import WIDTH, Lanes, any_above, compiled, entry_point, inlined, load, spread, store
 from eedsim.grid.kernel.metering import read_meters
 from eedsim.grid.kernel.reading import CONVERGED
 from eedsim.grid.kernel.switching import chord, switch_quickly, switch_to_pq
@@ -98,7 +98,7 @@ def _adopt_lane(
         work.given[2 * injections.reactive_control_bus[k] + 1] += set_points[units + k, lane] / injections.base_mva
 
 
-@compiled
+@inlined
 def _solve_instances(
     circuit: Circuit,
     injections: Injections,
@@ -114,7 +114,8 @@ def _solve_instances(
     if switches:
         copy_rows(circuit.is_pq, work.is_pq, mask)
     mask = chord(circuit, injections, sharing, work.chord_lu, work.chord_shift, circuit.is_pq, work, mask)
-    mask = switch_quickly(circuit, injections, sharing, work, mask)
+    if switches:
+        mask = switch_quickly(circuit, injections, sharing, work, mask)
     if any_above(mask, 0.0):
         copy_rows(circuit.is_pq, work.is_pq, mask if switches else spread(1.0))
         disturb(injections, work, nominal, lane, disturbances, block, mask)

@@ -36,7 +36,7 @@ def switch_quickly(circuit: Circuit, injections: Injections, sharing: Sharing, w
         failed += chord(circuit, injections, sharing, work.rough_lu, work.shift, work.is_pq, work, changed)
 
 
-@compiled
+@inlined
 def chord(
     circuit: Circuit,
     injections: Injections,
