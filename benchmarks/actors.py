@@ -61,7 +61,10 @@ def large_study() -> Iterator[Figure]:
 
 
 def large_day() -> Iterator[Figure]:
-    """It needs the data that rts-gmlc/README.md names."""
+    if not (rts_gmlc.SCENARIO.parent / "data").is_dir():
+        what = f"Projected speed of {CORES} cores, RTS-GMLC"
+        yield Figure(what, math.nan, "Not run: copy in the data that benchmarks/rts-gmlc/README.md names", at_least=20)
+        return
     scenario = eedsim.load_scenario(rts_gmlc.SCENARIO, {"horizon.start": rts_gmlc.FRONT_DAYS[0]})
     yield _projected(f"RTS-GMLC on {rts_gmlc.FRONT_DAYS[0]}", Recording.of(scenario), 20)
 
