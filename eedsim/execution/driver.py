@@ -5,6 +5,7 @@ import re
 import signal
 import socket
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -51,7 +52,7 @@ def connected(head: str) -> Iterator[None]:
     import ray
 
     try:
-        with uninterrupted():
+        with uninterrupted(), warnings.catch_warnings(action="ignore", category=FutureWarning):  # 2.52's tip on GPUs
             ray.init(address=head, logging_level="critical", log_to_driver=False)
         yield
     finally:

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import time
@@ -107,7 +108,7 @@ def test_a_submitted_scenario_with_its_own_files_gives_the_local_front(nodes, cl
     done = command("submit", *arguments, cwd=project, env=os.environ | decoys)
 
     assert done.returncode == 0, done.stderr
-    assert "INFO" not in done.stderr
+    assert set(re.findall(r"INFO (\w+)\.py", done.stderr)) <= {"job_manager"}  # which opens the job's own log
     job, result = json.loads(done.stdout), eedsim.open_result(out)
     assert (job["status"], job["name"], job["folder"]) == ("complete", AWKWARD, str(out))
     assert result.summary["executor"]["name"] == "ray"
