@@ -86,6 +86,7 @@ class ActorPool:
         first: int = 0,
     ) -> Iterator[tuple[int, Answer]]:
         """The items before `first` are done already."""
+        require_ray()
         if trifling and not first:
             self.is_ready()
             yield from self._here.map(problem, task, items)
@@ -136,6 +137,8 @@ class ActorPool:
             self._next_finished()
 
     def close(self) -> None:
+        if not ray.is_initialized():
+            return
         for actor in self._actors():
             ray.kill(actor)
         if self._sign:
@@ -198,6 +201,7 @@ class ActorPool:
 
     def _adapt(self) -> bool:
         """Grow into free CPUs, and give up what is owed as soon as it is not in use. Whether it was time to look."""
+        require_ray()
         if due := time.monotonic() - self._looked > _LOOK_EVERY_S:
             self._look()
         while self._owed > 0 and (self._unproven or self._idle):
@@ -230,6 +234,12 @@ class ActorPool:
                 raise RunError(f"No worker has started in {waited:.0f} s. Look at the nodes' Ray logs and memory.")
         elif waited > self._cpu_patience_s:
             raise starved(waited, self._cpus)
+
+
+def require_ray() -> None:
+    """Or Ray's next call would start another Ray, with its defaults, and abort the process over the old actors."""
+    if not ray.is_initialized():
+        raise RunError("Ray was shut down while eedsim was using it. Call ray.shutdown() after eedsim has returned.")
 
 
 def require_same_eedsim(workers: str, drivers: str) -> None:

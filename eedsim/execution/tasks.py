@@ -14,7 +14,7 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from eedsim.errors import RunError
-from eedsim.execution.pool import ActorPool, cpu_patience_s, require_same_eedsim, starved
+from eedsim.execution.pool import ActorPool, cpu_patience_s, require_ray, require_same_eedsim, starved
 from eedsim.execution.sharing import Claim, Sign
 from eedsim.identity import identity
 
@@ -41,18 +41,22 @@ class TaskPool(Generic[Key]):
 
     def submit(self, key: Key, function: Callable[..., Any], *arguments: Any) -> None:
         """`function` may run more than once, anywhere."""
+        require_ray()
         self._queued.append((key, (identity(), function, *arguments)))
         self._fill()
 
     def finished(self) -> Iterator[tuple[Key, Future[Any]]]:
         """Each task's key and its answer or exception, as they end. More may be submitted meanwhile."""
         while self._running:
+            require_ray()
             done = _first_of(list(self._running))
             key = self._running.pop(done)
             self._fill()
             yield key, _settled(done)
 
     def close(self) -> None:
+        if not ray.is_initialized():
+            return
         self._sign.close()
         for task in self._running:
             ray.cancel(task, force=True)

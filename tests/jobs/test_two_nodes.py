@@ -61,6 +61,17 @@ def joined(nodes):
         yield
 
 
+@pytest.fixture
+def doomed(nodes):
+    """A worker node that comes after this process has joined, since Ray 2.52 seats a driver on any local node."""
+    nodes.ray.remove_node(*nodes.ray.worker_nodes)
+    nodes.ray.wait_for_nodes()
+    with driving(nodes.ray.address):
+        node = nodes.add_node()
+        until(lambda: free_cpus() == 2)
+        yield node
+
+
 def free_cpus():
     return ray.available_resources().get("CPU", 0)
 
@@ -183,8 +194,7 @@ def test_a_killed_actor_does_not_change_the_front(joined, study, local_front, ca
 
 
 @pytest.mark.slow
-def test_a_lost_node_does_not_change_the_front_and_a_new_node_is_used(nodes, joined, study, local_front, caplog):
-    [doomed] = nodes.ray.worker_nodes
+def test_a_lost_node_does_not_change_the_front_and_a_new_node_is_used(nodes, doomed, study, local_front, caplog):
     hosts = set()
 
     def progress(step, done, total, remark):
