@@ -61,17 +61,6 @@ def joined(nodes):
         yield
 
 
-@pytest.fixture
-def doomed(nodes):
-    """A worker node that comes after this process has joined, since Ray 2.52 seats a driver on any local node."""
-    nodes.ray.remove_node(*nodes.ray.worker_nodes)
-    nodes.ray.wait_for_nodes()
-    with driving(nodes.ray.address):
-        node = nodes.add_node()
-        until(lambda: free_cpus() == 2)
-        yield node
-
-
 def free_cpus():
     return ray.available_resources().get("CPU", 0)
 
@@ -194,7 +183,10 @@ def test_a_killed_actor_does_not_change_the_front(joined, study, local_front, ca
 
 
 @pytest.mark.slow
-def test_a_lost_node_does_not_change_the_front_and_a_new_node_is_used(nodes, doomed, study, local_front, caplog):
+def test_a_lost_node_does_not_change_the_front_and_a_new_node_is_used(expendable_nodes, study, local_front, caplog):
+    nodes = expendable_nodes
+    [doomed] = nodes.ray.worker_nodes
+    until(lambda: free_cpus() == 2)
     hosts = set()
 
     def progress(step, done, total, remark):
