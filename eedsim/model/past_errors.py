@@ -1,4 +1,4 @@
-"""Carrying the forecast errors of past days over to the planned day.
+"""Applying the forecast errors of past days to the planned day.
 
 A wind farm's error depends on its forecast: it cannot lose 100 MW of a forecast of 20 MW. Adding a past day's errors
 to another forecast then gives too much wind on calm days, and too narrow a spread on windy ones. So each past hour
@@ -13,7 +13,7 @@ _LEAST_HOURS_IN_A_CLASS = 150
 _SIGNIFICANT = 3.0  # standard errors, by which a dependence must differ from none
 
 
-def carried_over(today_mw: np.ndarray, forecasts_mw: np.ndarray, errors_mw: np.ndarray) -> np.ndarray:
+def with_past_errors(today_mw: np.ndarray, forecasts_mw: np.ndarray, errors_mw: np.ndarray) -> np.ndarray:
     """(days, hours): today's value of one column, if today turns out as each past day did.
 
     `today_mw` is its forecast, (hours,), and the other two are those of the past days, (days, hours). With the

@@ -10,9 +10,9 @@ from eedsim.common.formatting import decimals_for, significant
 from eedsim.formulation.quantities import quantity, with_pollutants
 from eedsim.results.record import Record
 from eedsim.results.summary import risk_measure_of, unit_of
+from eedsim.scenario.schema import DEFAULT_CVAR
 
 MISSING = "–"
-_DEFAULT_CVAR = 0.95  # the level at which a simulation reports the CVaR, unless the objective has its own
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def risk_measure(result: Record) -> str:
 
 
 def cvar_level(result: Record) -> float:
-    return result.summary["settings"]["objectives"].get("cvar", _DEFAULT_CVAR)
+    return result.summary["settings"]["objectives"].get("cvar", DEFAULT_CVAR)
 
 
 def is_risk_adjusted(result: Record) -> bool:

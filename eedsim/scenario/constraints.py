@@ -15,15 +15,16 @@ def watch_for(settings: Settings, stated: Watch, label: str, faults: Faults) -> 
     ).with_reactive(stated.reactive, constraints.reactive)
 
 
-def idle_constraints(constraints: Constraints, watch: Watch) -> list[str]:
-    """Notes on constraints that are switched on, but have no limits in the network, or limits that contradict."""
-    idle = {
+def notes_on_constraints(constraints: Constraints, watch: Watch) -> list[str]:
+    """On those that are switched on, but have no limits in the network, or limits that contradict."""
+    has_no_limits = {
         "branches": constraints.branches and not watch.branches,
         "voltages": constraints.voltages and not watch.voltages,
         "reactive": constraints.reactive != "ignore" and not watch.reactive + watch.switched,
         "angles": constraints.angles and not watch.angles,
     }
-    notes = [f"constraints.{key} has no effect: the network states no such limits." for key in idle if idle[key]]
+    without_effect = [key for key, lacks in has_no_limits.items() if lacks]
+    notes = [f"constraints.{key} has no effect: the network states no such limits." for key in without_effect]
     limits = [own.limit for gauges in (watch.voltages, watch.reactive, watch.switched, watch.angles) for own in gauges]
     if swapped := [limit.name for limit in limits if limit.low > limit.high]:
         notes.append(f"{listing(swapped)}: the lower limit is above the upper one. Swap them in the network.")

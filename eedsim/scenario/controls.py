@@ -21,7 +21,7 @@ _ROUNDING_MVAR = 1e-3
 _CONTROL_COLUMNS = {"vm_{}_pu": "voltages", "q_{}_mvar": "voltages", "participation_{}": "participation"}
 
 
-def idle_controls(wanted: schema.ControlSettings, controls: Controls, sources: Collection[str]) -> Iterator[str]:
+def notes_on_controls(wanted: schema.ControlSettings, controls: Controls, sources: Collection[str]) -> Iterator[str]:
     if assumed := [held.bus for held in controls.voltages if held.assumed]:
         low, high = USUAL_VOLTAGES_PU
         yield f"Bus {listing(assumed)}: without voltage limits, set points may go from {low} to {high} pu."

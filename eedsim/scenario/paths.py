@@ -12,7 +12,7 @@ from eedsim.files.tables.clock import seconds
 from eedsim.files.tables.ensemble import read_ensemble
 from eedsim.files.tables.timestamps import DAY_S, EPOCH, HOUR_S
 from eedsim.model.history import History
-from eedsim.model.past_errors import carried_over
+from eedsim.model.past_errors import with_past_errors
 from eedsim.model.paths import DayUncertainty, Sequences
 from eedsim.model.sampling import Purpose
 from eedsim.scenario.history import column_finder, further_use
@@ -58,7 +58,7 @@ def similar_days(
         count = max(math.ceil(_SIMILAR_SHARE * len(half)), _DAYS_FOR_EACH_NEEDED * days_needed(settings), _LEAST_DAYS)
         kept = np.sort(np.argsort(distance[half], kind="stable")[:count])
         by_column = [
-            carried_over(today_mw, history.forecast_mw[window[half], k], history.errors_mw[window[half], k])[kept]
+            with_past_errors(today_mw, history.forecast_mw[window[half], k], history.errors_mw[window[half], k])[kept]
             for k, today_mw in enumerate(forecast_mw.T)
         ]
         halves.append(Sequences(np.array(columns), np.stack(by_column, -1), np.ones(len(kept)), dates[half[kept]]))

@@ -28,8 +28,8 @@ from eedsim.model.distributions import Scatter
 from eedsim.model.paths import DayUncertainty, ForcedOutages
 from eedsim.model.trips import Trips
 from eedsim.scenario.coherence import idle_search, misfits
-from eedsim.scenario.constraints import idle_constraints
-from eedsim.scenario.controls import idle_controls
+from eedsim.scenario.constraints import notes_on_constraints
+from eedsim.scenario.controls import notes_on_controls
 from eedsim.scenario.fleet import partial_cost
 from eedsim.scenario.horizon import Horizon
 from eedsim.scenario.load_flow import LoadFlow
@@ -120,8 +120,8 @@ class Scenario:
         """Those that are known without building the engine."""
         notes = [
             *self.system.notes,
-            *idle_constraints(self.settings.constraints, self.watch),
-            *idle_controls(self.settings.controls, self.controls, self.uncertain),
+            *notes_on_constraints(self.settings.constraints, self.watch),
+            *notes_on_controls(self.settings.controls, self.controls, self.uncertain),
             *partial_cost(self.system.table, self.system.case, self.system.fleet),
             *certain_draws(self.system.case, self.sources),
             *too_few_days(self.settings, self.system.horizon),

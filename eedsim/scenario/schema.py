@@ -26,6 +26,7 @@ FORMAT = 1
 LOCAL = "local"  # the search method that is none
 ALL_ON, OPTIMIZE = "all-on", "optimize"  # the commitments that are no file
 REDISPATCH = "redispatch"
+DEFAULT_CVAR = 0.95  # the level at which a simulation reports the CVaR, unless `objectives.cvar` gives one
 SERIES_KEYS = (
     *(f"series.{key}" for key in ("loads", "area_loads", "available", "fixed", "minimum", "reserve")),
     *(f"uncertainty.{key}" for key in ("ensemble", "history.forecast", "history.actual")),

@@ -8,10 +8,8 @@ import numpy as np
 from eedsim.evaluation.statistics import lower_bound
 from eedsim.formulation.day import Day
 from eedsim.model.paths import PathLabels
-from eedsim.scenario.schema import Settings
+from eedsim.scenario.schema import DEFAULT_CVAR, Settings
 from eedsim.simulation.operation import Outcomes
-
-DEFAULT_CVAR = 0.95
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eedsim.model.past_errors import carried_over
+from eedsim.model.past_errors import with_past_errors
 
 DAYS = 4000
 
@@ -24,7 +24,7 @@ def past():
 @pytest.mark.parametrize("level_mw", [22.0, 90.0])
 def test_bias_and_spread_are_those_of_today_s_forecast_and_each_day_keeps_its_sequence(past, level_mw):
     forecasts, errors, scores = past
-    values = carried_over(np.full(24, level_mw), forecasts, errors)
+    values = with_past_errors(np.full(24, level_mw), forecasts, errors)
     band = np.quantile(values, [0.05, 0.5, 0.95])
     assert band == pytest.approx(wind(level_mw, np.array([-1.645, 0, 1.645])), abs=0.08 * level_mw)
     assert np.corrcoef(values.ravel(), scores.ravel())[0, 1] > 0.95
@@ -32,16 +32,16 @@ def test_bias_and_spread_are_those_of_today_s_forecast_and_each_day_keeps_its_se
 
 def test_a_past_day_with_today_s_forecast_turns_out_as_it_did(past):
     forecasts, errors, _ = past
-    assert carried_over(forecasts[7], forecasts, errors)[7] == pytest.approx(forecasts[7] + errors[7])
+    assert with_past_errors(forecasts[7], forecasts, errors)[7] == pytest.approx(forecasts[7] + errors[7])
 
 
 def test_errors_that_do_not_depend_on_the_forecast_are_added_as_they_are(past):
     forecasts, _, scores = past
-    assert (carried_over(np.full(24, 500.0), forecasts, 5 * scores) == 500 + 5 * scores).all()
+    assert (with_past_errors(np.full(24, 500.0), forecasts, 5 * scores) == 500 + 5 * scores).all()
 
 
 def test_a_solar_farm_gives_nothing_at_night(past):
     forecasts, errors, _ = past
     daylight = abs(np.arange(24) - 12) < 6
-    values = carried_over(30.0 * daylight, forecasts * daylight, errors * daylight)
+    values = with_past_errors(30.0 * daylight, forecasts * daylight, errors * daylight)
     assert not values[:, ~daylight].any() and values[:, daylight].mean() == pytest.approx(24, rel=0.1)
