@@ -4,7 +4,9 @@ The network is built with every quick-start unit connected. In each path, those 
 that runs holds the voltage that the schedule has at its bus, or the network's own set point if voltages are no control.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -20,11 +22,12 @@ from eedsim.grid.hourly import HourGrid
 from eedsim.grid.topology import Equations
 from eedsim.model.trips import Trips
 from eedsim.simulation.outlook import DayAhead
-from eedsim.simulation.redispatch import Dispatches, HourLimits
+from eedsim.simulation.redispatch import Corrections, Dispatches, HourLimits
 from eedsim.solvers.options import OPTIONS
 
 _BALANCED_MW = 1e-6
 _STEP_MW = 0.1
+_PARTS_OF_THE_WAY = np.arange(16) / 16  # from the plan to a dispatch whose load flow diverges
 _MOST_LOAD_FLOWS = 12  # four usually find the losses
 _DIVERGED = 1e6  # as a violation, in the limits' scales
 
@@ -56,6 +59,7 @@ class AcCheck:
         self._engine: Engine
         self._supporters: list[np.ndarray] = []  # for each bus, the quick-start units that could hold its voltage
         self._lost_mvar = np.zeros((2, 0, len(fleet)))
+        self._sites = np.arange(len(fleet))  # the same number for units whose output has the same effect on the network
         if isinstance(problem.engine, FormulaEngine):
             self._engine = replace(problem.engine, response=as_told.response)
         else:
@@ -63,6 +67,8 @@ class AcCheck:
             grid = HourGrid(day.grid, as_told, self._connected, day.scaling[hour])
             self._engine, self._supporters = grid.engine, _supporters(grid, planned)
             table, decisions = ConstraintTable.of(fleet, grid.watch), Decisions.of(fleet, grid.controls)
+            effects = np.column_stack([grid.topology.unit_nodes, grid.topology.unit_q_per_p])
+            self._sites = np.unique(effects, axis=0, return_inverse=True)[1].ravel()
             if grid.topology.breakers:
                 self._lost_mvar = Emergency(np.zeros(0)).on(Equations(grid.topology, grid.gauges)).lost_mvar
 
@@ -84,7 +90,8 @@ class AcCheck:
             if weight
         ]
         self._is_storage = np.isin(np.arange(len(fleet)), fleet.stores)
-        as_planned = ahead.planned_mw[[hour]], self._loads_mw[None], planned[None], np.zeros((1, 0), dtype=bool)
+        self._planned_mw = ahead.planned_mw[hour]
+        as_planned = self._planned_mw[None], self._loads_mw[None], planned[None], np.zeros((1, 0), dtype=bool)
         self.planned_values = self._load_flows(*as_planned).watched[0, :, 0].copy()
 
     def limits(self, online: np.ndarray, units_out: np.ndarray, branches_out: np.ndarray) -> np.ndarray:
@@ -141,22 +148,23 @@ class AcCheck:
             excess=self._excess(flows, found.online, limits),
         )
 
-    def slopes(self, found: CheckedDispatches, limits: HourLimits, path: int, units: np.ndarray) -> np.ndarray:
-        """(the network's limits, units): at one path's dispatch, the change for 1 MW more from each of these `units`.
+    def corrections(
+        self, found: CheckedDispatches, limits: HourLimits, shares_slopes: bool
+    ) -> Iterator[tuple[int, Corrections]]:
+        """For each path that violates a limit or diverges, with its place in `found`.
 
-        One that is off gets the slopes that it would have if it ran.
+        Slopes take many load flows, and most violations are slight. So the paths may share each limit's slopes, which
+        are then those of the path that violates it most.
         """
-        p_mw, steps = found.p_mw[path], np.vstack([0 * units, np.eye(len(units))[units]]) > 0
-        idle = steps[1:] & ~found.online[path]
-        starts = idle[idle.any(axis=1)]  # each needs a load flow of its own to compare with
-        online, same = found.online[path] | np.vstack([steps, starts]), np.full(len(steps) + len(starts), path)
-        moved_mw = p_mw + np.vstack([steps * _STEP_MW, 0 * starts])
-        flows = self._load_flows(moved_mw, (limits.demands_mw - found.shed_mw)[same], online, limits.branches_out[same])
-        before, after = np.zeros(len(idle), dtype=int), np.arange(1, len(steps))
-        before[idle.any(axis=1)] = len(steps) + np.arange(len(starts))
-        slopes, (values,), (converged,) = np.zeros((len(self.names), len(p_mw))), flows.watched, flows.converged
-        slopes[:, units] = (values[:, after] - values[:, before]) / _STEP_MW * (converged[after] & converged[before])
-        return slopes
+        at_path = cache(partial(self._slopes, found, limits))
+        for path in np.flatnonzero(found.excess.any(axis=1)).tolist():
+            rows = np.flatnonzero(found.excess[path])
+            worst = (found.excess[:, rows] / found.excess[path, rows]).argmax(axis=0).tolist()
+            slopes = [at_path(other if shares_slopes else path)[row] for row, other in zip(rows, worst, strict=True)]
+            yield path, self._tangents(found, path, np.array(slopes))
+        for path in np.flatnonzero(~found.converged).tolist():
+            if corrections := self._towards_convergence(found, limits, path):
+                yield path, corrections
 
     def starts_for_voltage(self, found: CheckedDispatches, limits: HourLimits) -> np.ndarray:
         """(paths, units): where voltages or reactive powers fail, the quick-start unit whose support helps most.
@@ -180,6 +188,55 @@ class AcCheck:
         best = in_order[np.unique(path[in_order], return_index=True)[1]]
         starts[path[best], unit[best]] = left[best] < (1 - OPTIONS.helpful_unit) * violation[path[best]]
         return starts
+
+    def _tangents(self, found: CheckedDispatches, path: int, slopes: np.ndarray) -> Corrections:
+        """Of the limits that the path violates at its outputs p0, which have these `slopes`. For an upper limit:
+
+        value + slopes @ (p - p0) <= limit - margin
+        """
+        rows = np.flatnonzero(found.excess[path])
+        excess = found.excess[path, rows]
+        is_large = abs(slopes) > OPTIONS.least_ptdf * abs(slopes).max(axis=1, keepdims=True)
+        slopes = slopes * is_large * np.sign(excess)[:, None]
+        most = slopes @ found.p_mw[path] - abs(excess) - OPTIONS.correction_margin * self.scale[rows]
+        return Corrections(slopes, most, self.kinds[rows] == "branches")
+
+    def _towards_convergence(self, found: CheckedDispatches, limits: HourLimits, path: int) -> Corrections | None:
+        """For a path whose load flow diverges: go from the planned outputs towards its own, as far as it converges.
+
+        Return the tangents of the limits that are violated there. If none is, the outputs are to go no further in that
+        direction. Return None if it converges nowhere on the way.
+        """
+        same, direction_mw = np.full(len(_PARTS_OF_THE_WAY), path), found.p_mw[path] - self._planned_mw
+        p_mw, found, limits = self._planned_mw + np.outer(_PARTS_OF_THE_WAY, direction_mw), found[same], limits[same]
+        flows = self._load_flows(p_mw, limits.demands_mw - found.shed_mw, found.online, limits.branches_out)
+        if not flows.converged.any():
+            return None
+        furthest = int(np.flatnonzero(flows.converged[0])[-1])
+        found = replace(found, p_mw=p_mw, excess=self._excess(flows, found.online, limits))
+        if (is_violated := found.excess[furthest] != 0).any():
+            return self._tangents(found, furthest, self._slopes(found, limits, furthest)[is_violated])
+        return Corrections(direction_mw[None], p_mw[[furthest]] @ direction_mw, np.zeros(1, dtype=bool))
+
+    def _slopes(self, found: CheckedDispatches, limits: HourLimits, path: int) -> np.ndarray:
+        """(the network's limits, units): at one path's dispatch, the change for 1 MW more from each unit.
+
+        One unit stands for all at its bus. Where none runs, they get the slopes that it would have if it ran.
+        """
+        p_mw, runs, sites = found.p_mw[path], found.online[path], self._sites
+        running_first = np.argsort(~runs, kind="stable")
+        candidates = running_first[(self._connected & (limits.high_mw != 0).any(axis=0))[running_first]]
+        tried = candidates[np.unique(sites[candidates], return_index=True)[1]]
+        steps, is_off = np.eye(len(p_mw), dtype=bool)[tried], ~runs[tried]
+        # The load flows are the path's own, one for each step, and one to compare with for each unit that is off.
+        online = np.vstack([runs, runs | steps, runs | steps[is_off]])
+        before, after = np.where(is_off, len(tried) + is_off.cumsum(), 0), 1 + np.arange(len(tried))
+        moved_mw, same = np.tile(p_mw, (len(online), 1)), np.full(len(online), path)
+        moved_mw[after, tried] += _STEP_MW
+        flows = self._load_flows(moved_mw, (limits.demands_mw - found.shed_mw)[same], online, limits.branches_out[same])
+        by_site, (values,), (converged,) = np.zeros((len(self.names), len(p_mw))), flows.watched, flows.converged
+        by_site[:, sites[tried]] = (values[:, after] - values[:, before]) * (converged[after] & converged[before])
+        return by_site[:, sites] / _STEP_MW
 
     def _voltage_violation(self, excess: np.ndarray, converged: np.ndarray) -> np.ndarray:
         return np.where(

@@ -4,9 +4,9 @@ For each hour in turn, knowing only that hour, the earlier ones and the forecast
 
 1. Find what each unit can do, from its state in the path's previous hour.
 2. Solve the linear redispatch.
-3. Check it with an AC load flow. If a limit is violated, or the losses cannot be covered, correct the linear programme
-   and solve it again. If that does not bring the voltages back, start a quick-start unit for its reactive power.
-   If the load flow diverges and no such unit helps, curtail the wind and solar towards their plan.
+3. Check it with an AC load flow. If a limit is violated, add its tangent to the linear programme and solve that again,
+   as in a cutting-plane method. If several rounds do not bring the voltages back, or if the load flow diverges, start a
+   quick-start unit for its reactive power.
 
 An hour holds if no load is shed, and every enforced limit is kept.
 """
@@ -155,10 +155,11 @@ class Operator:
             starts = np.zeros_like(latest.online)
             starts[seeks_support] = check.starts_for_voltage(latest[seeks_support], limits[due[seeks_support]])
             limits.must_run[due] |= starts
-            by_redispatch = latest.converged & ~starts.any(axis=1)
-            _correct(programme, check, latest[by_redispatch], limits, due[by_redispatch], 2.0 ** min(correction, 2))
-            changed = latest.converged | starts.any(axis=1)
-            changed[~changed] = self._curtail(hour, limits, due[~changed], latest.p_mw[~changed])
+            changed = starts.any(axis=1) | lacks_power[again]
+            others = np.flatnonzero(~starts.any(axis=1))
+            for own, new in check.corrections(latest[others], limits[due[others]], shares_slopes=correction == 0):
+                programme.correct(int(due[others[own]]), new)
+                changed[others[own]] = True
             if not len(due := due[changed]):
                 break
             linear = programme.solve(limits[due], due)
@@ -166,13 +167,6 @@ class Operator:
             found.put(due, latest)
         self._note_excursions(hour, check, found)
         return found
-
-    def _curtail(self, hour: int, limits: HourLimits, paths: np.ndarray, p_mw: np.ndarray) -> np.ndarray:
-        """Halve the wind and solar output above the plan, whose load flow did converge. Return which paths had any."""
-        above_mw = (p_mw - np.maximum(self._ahead.planned_mw[hour], limits.low_mw[paths])) * ~self._day.fleet.firm
-        is_above = above_mw > TOLERANCE_MW
-        limits.high_mw[paths] = np.where(is_above, p_mw - above_mw / 2, limits.high_mw[paths])
-        return is_above.any(axis=1)
 
     def _note_excursions(self, hour: int, check: AcCheck, found: CheckedDispatches) -> None:
         moved = (found.values - check.planned_values)[found.converged]
@@ -195,32 +189,6 @@ class Operator:
                 figures[:, path] = found.values[path, row], found.values[path, row] - found.excess[path, row]
             number[path] = self.failures.setdefault(name, len(self.failures))
         return {"failure": number, "failure_values": figures}
-
-
-def _correct(
-    programme: Redispatch,
-    check: AcCheck,
-    found: CheckedDispatches,
-    limits: HourLimits,
-    paths: np.ndarray,
-    overshoot: float,
-) -> None:
-    """Give each violated limit a row, linearised at the path that violates it most, and move that row for each path.
-
-    A row's slopes are only those of one path, so each further round asks for a larger `overshoot`.
-    """
-    slopes, movable = dict[int, np.ndarray](), (limits.may_run & (limits.low_mw < limits.high_mw)).any(axis=0)
-    for sign in (-1.0, 1.0):
-        for limit in np.flatnonzero((sign * found.excess > 0).any(axis=0)).tolist():
-            excess = sign * found.excess[:, limit]
-            if not programme.has_correction(limit, sign):
-                if (worst := int(excess.argmax())) not in slopes:
-                    slopes[worst] = check.slopes(found, limits[paths], worst, movable)
-                programme.add_correction(
-                    limit, sign, slopes[worst][limit], check.scale[limit], check.kinds[limit] == "branches"
-                )
-            back = overshoot * (excess[excess > 0] + OPTIONS.correction_margin * check.scale[limit])
-            programme.correct(limit, sign, paths[excess > 0], found.p_mw[excess > 0], back)
 
 
 def joined(pages: list[Outcomes]) -> Outcomes:

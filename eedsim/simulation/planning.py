@@ -72,14 +72,18 @@ class ReservePlanner:
 
         A stated requirement without a target is a fixed rule, and is used as it is.
         """
-        day, rule, schedule = self._day, self._settings.reliability, plan.solution.schedule
-        if plan.training is None or not day.commits:
+        rule = self._settings.reliability
+        if plan.training is None or not self._day.commits:
             return []
         usual = [] if self._settings.has_reserve and not rule.target else OPTIONS.reserve_quantiles
         quantiles = usual if rule.reserve_quantiles is None else rule.reserve_quantiles
-        held_mw = day.reserves_mw(schedule.online, schedule.p_mw).sum(axis=1)[: day.reported]
-        levels = [(quantile, self._reserve_mw(plan, quantile)) for quantile in quantiles]
+        levels, held_mw = [(own, self._reserve_mw(plan, own)) for own in quantiles], self._held_reserve_mw(plan)
         return [(quantile, reserve_mw) for quantile, reserve_mw in levels if (reserve_mw > held_mw).any()]
+
+    def _held_reserve_mw(self, plan: ReservePlan) -> np.ndarray:
+        """(hours,): the spinning reserve that its schedule has, which may be more than was asked for."""
+        schedule = plan.solution.schedule
+        return self._day.reserves_mw(schedule.online, schedule.p_mw).sum(axis=1)[: self._day.reported]
 
     def _reserve_mw(self, plan: ReservePlan, quantile: float) -> np.ndarray:
         """(hours,): that quantile of what the firm units and storage must give beyond their plan."""
@@ -102,10 +106,7 @@ class ReservePlanner:
         return (yield from self._trained(ReservePlan(solution, quantile, reserve_mw, margins, None)))
 
     def _strengthened(self, plan: ReservePlan) -> Steps[ReservePlan]:
-        """Step 4. Each round keeps what the earlier ones have added, because a new commitment may fail elsewhere.
-
-        If the target is never met, only the first rounds count. The later ones' margins are too wide to be trusted.
-        """
+        """Step 4. Each round keeps what the earlier ones have added, because a new commitment may fail elsewhere."""
         tried = [plan]
         for _ in range(OPTIONS.max_strengthening_rounds):
             if self._meets_target(latest := tried[-1]) or latest.training is None:
@@ -115,19 +116,17 @@ class ReservePlanner:
                 break
             margins = _wider_margins(latest) if widens else latest.margins
             tried.append((yield from self._trial(latest, latest.quantile, reserve_mw, margins)))
-        return self._best(tried if self._meets_target(tried[-1]) else tried[: 1 + OPTIONS.max_margin_rounds])
+        return self._best(tried)
 
     def _raised_reserve_mw(self, plan: ReservePlan) -> np.ndarray:
         """(hours,): where a path sheds load, the reserve that is held and the most that is shed.
 
         Reserve that covers the deficit can still lie behind a congested line. Asking for more brings other units on.
         """
-        day, schedule = self._day, plan.solution.schedule
-        if not (plan.training and day.commits) or self._settings.reliability.reserve_quantiles == []:
+        if not (plan.training and self._day.commits) or self._settings.reliability.reserve_quantiles == []:
             return plan.reserve_mw
         shed_mw = plan.training.outcomes.unserved_mw.max(axis=1)
-        held_mw = day.reserves_mw(schedule.online, schedule.p_mw).sum(axis=1)[: day.reported]
-        return np.where(shed_mw > 0, (held_mw + shed_mw).round(3), plan.reserve_mw)
+        return np.where(shed_mw > 0, (self._held_reserve_mw(plan) + shed_mw).round(3), plan.reserve_mw)
 
     def _trained(self, plan: ReservePlan) -> Steps[ReservePlan]:
         if not plan.solution.is_feasible:

@@ -17,7 +17,7 @@ from eedsim.solvers.commitment.ramps import add_output_limits
 from eedsim.solvers.commitment.status import CommitmentVariables, add_commitment_variables
 from eedsim.solvers.commitment.storage import add_storage
 from eedsim.solvers.modelling.linear import Linear, concatenate
-from eedsim.solvers.modelling.milp import Milp, RepeatedLp
+from eedsim.solvers.modelling.milp import Milp, RepeatedLp, SoftRows
 from eedsim.solvers.options import OPTIONS
 
 _STARTED = 1e-7  # a larger relaxed status means that the unit is needed
@@ -50,13 +50,12 @@ class Dispatches(ArrayTable["Dispatches"]):
 
 
 @dataclass(frozen=True)
-class Correction:
-    """slopes @ p <= most,  in MW of the unit that moves this limit most."""
+class Corrections(ArrayTable["Corrections"]):
+    """Linear limits on one path's outputs p, which its AC load flows have shown:  slopes @ p <= most."""
 
-    row: int
-    slopes: np.ndarray  # (units,)
-    per_mw: float  # the change of the limit's quantity for one of those MW
-    most_mw: np.ndarray  # (paths,): infinite for one that has not violated it
+    slopes: np.ndarray  # (rows, units)
+    most: np.ndarray  # (rows,)
+    is_branch: np.ndarray
 
 
 class Redispatch:
@@ -82,9 +81,8 @@ class Redispatch:
         relief = model.add_variables("demand_below_forecast", (1, len(nodes)))  # by its error, and by shedding
         more_losses = model.add_variables("more_losses", (1,))
         add_power_balance(model, one, x, network, relief @ ahead.node_factors[hour, nodes] - more_losses)
-        self._lines, self._output, self._paths = None, x.output[0], len(limits.low_mw)
-        self._has_emergency = bool(limits.emergency_mw.any())
-        self._corrections: dict[tuple[int, float], Correction] = {}
+        self._lines, self._has_emergency = None, bool(limits.emergency_mw.any())
+        self._corrections: dict[int, Corrections] = {}  # by path
         if network.flows_mw.size and day.whole.network:
             ptdf = transfer_factors_without(intact, limits.branches_out[0])
             ptdf = ptdf[:, np.append(day.whole.network.topology.unit_nodes, nodes)]
@@ -108,9 +106,8 @@ class Redispatch:
             + _add_tie_break(model, one, ahead.planned_mw[hour], x)
         )
         model.allow_violations()
-        self._programme = RepeatedLp(
-            model, concatenate([x.online[0], x.above_minimum[0], relief[0], stored[0], more_losses])
-        )
+        self._variables = concatenate([x.online[0], x.above_minimum[0], relief[0], stored[0], more_losses])
+        self._programme = RepeatedLp(model, self._variables)
 
     def solve(self, limits: HourLimits, paths: np.ndarray) -> Dispatches:
         """For the `paths` with these numbers, and with these limits. Line limits are added as they are violated."""
@@ -125,7 +122,10 @@ class Redispatch:
         high = np.hstack([limits.may_run, above_high, error_mw + limits.demands_mw.clip(min=0), fixed])
         values, due = np.empty(low.shape), np.ones(len(low), dtype=bool)
         while due.any():
-            values[due] = self._programme.solve_each(low[due], high[due], *self._row_room(limits[due], paths[due]))
+            corrections = [self._correction_rows(path) for path in paths[due].tolist()]
+            values[due] = self._programme.solve_each(
+                low[due], high[due], *self._emergency_room(limits.emergency_mw[due]), corrections
+            )
             status, above_mw, relief_mw = np.split(values, np.cumsum([units, units, demands]), axis=1)[:3]
             p_mw = status * self._low_mw + above_mw
             due[:] = False
@@ -142,37 +142,32 @@ class Redispatch:
         p_mw = p_mw.clip(limits.low_mw, limits.high_mw) * online
         return Dispatches(online, p_mw, (relief_mw - error_mw).round(9).clip(min=0))
 
-    def has_correction(self, limit: int, sign: float) -> bool:
-        return (limit, sign) in self._corrections
+    def correct(self, path: int, new: Corrections) -> None:
+        """The path keeps its earlier corrections too, or its optimum would swing between the same dispatches."""
+        self._corrections[path] = self._corrections[path] + new if path in self._corrections else new
 
-    def add_correction(self, limit: int, sign: float, slopes: np.ndarray, scale: float, is_branch: bool) -> None:
-        """A row for one side of a limit that the AC load flow has found violated, from its slopes by the outputs.
+    def _correction_rows(self, path: int) -> SoftRows | None:
+        """Each is in MW of the unit that moves it most.
 
-        It is soft. Load is shed to relieve a branch, but for another limit only where that helps much.
+        Load is shed to relieve a branch, and for no other limit: their rows share a penalty below that of shed load.
         """
-        model, per_mw = self._model, max(abs(slopes).max(), 1e-12)
-        own = np.where(abs(slopes) > OPTIONS.least_ptdf * per_mw, sign * slopes / per_mw, 0.0)
-        penalty = OPTIONS.overload_penalty if is_branch else OPTIONS.correction_penalty * 100 * per_mw / scale
-        violation = model.add_violations(f"correction_{len(self._corrections)}", (), penalty)
-        [row] = model.require("ac_correction", (self._output @ own <= violation))
-        model.allow_violations()
-        self._corrections[limit, sign] = Correction(row, own, per_mw, np.full(self._paths, np.inf))
-
-    def correct(self, limit: int, sign: float, paths: np.ndarray, p_mw: np.ndarray, by: np.ndarray) -> None:
-        """Ask these paths to move that quantity back `by` so much, from its value at their outputs `p_mw`."""
-        own = self._corrections[limit, sign]
-        own.most_mw[paths] = np.minimum(own.most_mw[paths], p_mw @ own.slopes - by / own.per_mw)
-
-    def _row_room(self, limits: HourLimits, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows whose upper limits differ between the paths, and what each path adds to those."""
-        rows, room_mw = (
-            [own.row for own in self._corrections.values()],
-            [o.most_mw[paths] for o in self._corrections.values()],
+        if (own := self._corrections.get(path)) is None:
+            return None
+        per_mw = abs(own.slopes).max(axis=1).clip(min=1e-12)
+        slopes = own.slopes / per_mw[:, None]
+        by_variable = np.hstack([slopes * self._low_mw, slopes])  # p = Pmin * online + above_minimum
+        shared_penalty = OPTIONS.correction_penalty / max(int((~own.is_branch).sum()), 1)
+        return SoftRows(
+            coefficients=np.pad(by_variable, ((0, 0), (0, len(self._variables) - by_variable.shape[1]))),
+            high=own.most / per_mw,
+            penalty=np.where(own.is_branch, OPTIONS.overload_penalty, shared_penalty),
         )
-        if self._lines and self._has_emergency:
-            rows += self._model.rows.get("line_limit", np.zeros(0)).tolist()
-            room_mw += list(limits.emergency_mw[:, self._lines.order[2]].T)
-        return np.array(rows, dtype=int), np.reshape(room_mw, (len(rows), len(paths))).T
+
+    def _emergency_room(self, emergency_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the line limits, and what an outage adds to each in each path, (paths, rows)."""
+        if not (self._lines and self._has_emergency and "line_limit" in self._model.rows):
+            return np.zeros(0), np.zeros((len(emergency_mw), 0))
+        return self._model.rows["line_limit"], emergency_mw[:, self._lines.order[2]]
 
 
 def _one_hour(day: Day, hour: int, limits: HourLimits) -> Day:

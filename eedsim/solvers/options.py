@@ -138,10 +138,10 @@ class SolverOptions:
     energy_value_band: float = 0.1  # storage leaves its plan only for a gain of this share of its energy's value
     redispatch_tie_break: float = 1e-3
     day_ahead_gap: float = 1e-4  # of the dispatch of the forecast that gives those values
-    max_redispatch_corrections: int = 8  # of the linear programme by its AC load flow
-    corrections_before_starts: int = 1  # after these, a unit may be started for its voltage support
+    max_redispatch_corrections: int = 16  # of the linear programme by its AC load flow
+    corrections_before_starts: int = 6  # after these, a unit may be started for its voltage support
     correction_margin: float = 1e-3  # of its scale, by which a violated limit is then kept: 0.1% of a rating
-    correction_penalty: float = 600.0  # for each Mvar or 0.001 pu that a correction leaves
+    correction_penalty: float = 250.0  # shared by the corrections of voltages, reactive powers and angles
 
     # Planning for redispatch
     training_paths: int = 128  # unless `search.refine_samples` says how many

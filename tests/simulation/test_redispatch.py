@@ -104,6 +104,71 @@ def test_a_quick_start_is_made_for_its_voltage_support():
     assert hour("no")[["held", "limit"]].tolist() == [False, "bus 1 voltage"]
 
 
+REACTANCE_PU = 0.4
+MOST_MW = 100 * 0.95 * np.sqrt(1 - 0.95**2) / REACTANCE_PU  # that `weak_line` carries at 0.95 pu
+
+
+def weak_line():
+    """The unit at the far end gives no reactive power, so its voltage V falls as its output P rises:
+
+    P = V * sqrt(1 - V²) / X,  and no load flow exists beyond P = 1 / (2X), which is 125 MW
+    """
+    net = pp.create_empty_network(sn_mva=100)
+    far, near = (pp.create_bus(net, 100, min_vm_pu=0.95, max_vm_pu=1.05) for _ in range(2))
+    pp.create_ext_grid(net, near)
+    pp.create_sgen(net, far, 0, controllable=True, min_p_mw=0, max_p_mw=200)
+    pp.create_line_from_parameters(net, far, near, 1, 1e-6, REACTANCE_PU * 100, 0, 9)
+    pp.create_load(net, near, 100)
+    return net
+
+
+def behind_a_weak_line(wind_mw, **keys):
+    """The outcome of one hour for each of these values."""
+    units = table(Near=unit(0, 300, 50, bus=1), Wind=plant(200, bus=0))
+    keys |= {"system__network": weak_line(), "series__available": series(Wind=[30]), **REDISPATCH}
+    members = pd.concat(series(Wind=[mw]).assign(member=k) for k, mw in enumerate(wind_mw))
+    plan = eedsim.run(day(units, [250], **keys), executor="inline").schedule
+    return eedsim.evaluate(day(units, [250], uncertainty__ensemble=members, **keys), plan, executor="inline").instances
+
+
+def test_wind_is_spilled_just_as_far_as_a_voltage_limit_requires():
+    wind_mw = [70, 85, 100, 120, 140, 200]
+    paths = behind_a_weak_line(wind_mw, constraints__voltages=True)
+    assert paths["held"].all()
+    assert (wind_mw - paths["spilled_mwh"]).tolist() == pytest.approx(np.minimum(wind_mw, MOST_MW), rel=0.01)
+
+
+def test_without_limits_wind_is_spilled_until_the_load_flow_converges():
+    paths = behind_a_weak_line([140, 200])
+    assert paths["held"].all()
+    assert ([140, 200] - paths["spilled_mwh"]).between(110, 125).all()
+
+
+def test_a_path_takes_no_slopes_from_one_that_violates_another_limit():
+    """Two farms have a weak line each. The slopes of a path in which one is high say little of the other."""
+    net = weak_line()
+    other = pp.create_bus(net, 100, min_vm_pu=0.95, max_vm_pu=1.05)
+    pp.create_sgen(net, other, 0, controllable=True, min_p_mw=0, max_p_mw=200)
+    pp.create_line_from_parameters(net, other, 1, 1, 1e-6, REACTANCE_PU * 100, 0, 9)
+    units = table(Near=unit(0, 300, 50, bus=1), A=plant(200, bus=0), B=plant(200, bus=other))
+    keys = {"system__network": net, "constraints__voltages": True, "series__available": series(A=[30], B=[30])}
+    members = pd.concat([series(A=[120], B=[1]).assign(member=1), series(A=[1], B=[100]).assign(member=2)])
+    plan = eedsim.run(day(units, [250], **REDISPATCH, **keys), executor="inline").schedule
+    scenario = day(units, [250], uncertainty__ensemble=members, **REDISPATCH, **keys)
+    paths = eedsim.evaluate(scenario, plan, executor="inline").instances
+    assert paths["held"].all()
+    assert ([120, 100] - paths["spilled_mwh"]).tolist() == pytest.approx([MOST_MW] * 2, rel=0.01)
+
+
+def test_no_load_is_shed_for_a_voltage_that_redispatch_cannot_restore():
+    """Less output from Far would raise its voltage, but no other unit could replace it."""
+    units = table(Near=unit(0, 50, 10, bus=1), Far=unit(0, 200, 50, bus=0))
+    keys = {"system__network": weak_line(), "constraints__voltages": True, **REDISPATCH}
+    result = eedsim.run(day(units, [100], **keys), executor="inline")
+    [hour] = eedsim.replay(result, series(demand_mw=[150])).itertuples()
+    assert (hour.held, hour.limit, hour.unserved_mw) == (False, "bus 0 voltage", 0)
+
+
 @pytest.fixture(scope="module")
 def valley():
     keys = {"horizon.start": "2025-10-14T13:00", "horizon.hours": 8, "objectives.minimize": ["cost"]}

@@ -217,6 +217,15 @@ class Milp:
         return self._known_rows
 
 
+@dataclass(frozen=True)
+class SoftRows:
+    """coefficients @ x <= high + violation,  where the objective pays the penalty for each row's violation."""
+
+    coefficients: np.ndarray  # (rows, the variables of a `RepeatedLp`)
+    high: np.ndarray  # (rows,)
+    penalty: np.ndarray
+
+
 class RepeatedLp:
     """A model's relaxation, solved many times with other bounds on some variables. Each solve goes on from the last."""
 
@@ -224,10 +233,13 @@ class RepeatedLp:
         self._model, self._columns = model, variables.columns.astype(np.int32)
         self._highs = model._loaded(_new_highs(presolve="off"), np.arange(len(model._row_low)), None)
 
-    def solve_each(self, low: np.ndarray, high: np.ndarray, rows: np.ndarray, room: np.ndarray) -> np.ndarray:
+    def solve_each(
+        self, low: np.ndarray, high: np.ndarray, rows: np.ndarray, room: np.ndarray, own_rows: Sequence[SoftRows | None]
+    ) -> np.ndarray:
         """The variables' optimal values for each line of their bounds, (cases, variables).
 
-        `room` (cases, rows) is added to the upper limits of these `rows`. Rows that the model has gained are taken in.
+        `room` (cases, rows) is added to the upper limits of these `rows`. Each case may have `own_rows`, which hold for
+        it alone. Rows that the model has gained are taken in.
         """
         model, highs, columns, rows = self._model, self._highs, self._columns, rows.astype(np.int32)
         if highs.getNumRow() < len(model._row_low):
@@ -236,19 +248,41 @@ class RepeatedLp:
 
         def solve_all() -> np.ndarray:
             values = np.empty((len(low), len(model.low)))
-            for case in range(len(low)):
+            for case, own in enumerate(own_rows):
                 highs.changeColsBounds(len(columns), columns, low[case], high[case])
                 if len(rows):
                     highs.changeRowsBounds(len(rows), rows, row_low, row_high[case])
-                highs.run()
-                if highs.getModelStatus() != _Status.kOptimal:
-                    highs.clearSolver()  # as in `solve_relaxation`
-                    highs.run()
-                    _expect(highs, highs.getModelStatus() == _Status.kOptimal)
-                values[case] = highs.getSolution().col_value
+                values[case] = self._solved() if own is None else self._solved_with(own)
             return values[:, columns]
 
         return call_interruptibly(solve_all)
+
+    def _solved(self) -> list[float]:
+        highs = self._highs
+        highs.run()
+        if highs.getModelStatus() != _Status.kOptimal:
+            highs.clearSolver()  # as in `solve_relaxation`
+            highs.run()
+            _expect(highs, highs.getModelStatus() == _Status.kOptimal)
+        return highs.getSolution().col_value
+
+    def _solved_with(self, rows: SoftRows) -> list[float]:
+        """The rows and their violations are removed again."""
+        highs, count = self._highs, len(rows.high)
+        violations = np.arange(highs.getNumCol(), highs.getNumCol() + count, dtype=np.int32)
+        numbers = np.arange(highs.getNumRow(), highs.getNumRow() + count, dtype=np.int32)
+        matrix = np.hstack([rows.coefficients, -np.eye(count)])
+        row, place = np.nonzero(matrix)
+        starts, columns = np.searchsorted(row, np.arange(count)), np.append(self._columns, violations)[place]
+        highs.addVars(count, np.zeros(count), np.full(count, np.inf))
+        highs.changeColsCost(count, violations, rows.penalty)
+        highs.addRows(
+            count, np.full(count, -np.inf), rows.high, len(row), starts.astype(np.int32), columns, matrix[row, place]
+        )
+        values = self._solved()[:-count]
+        highs.deleteRows(count, numbers)
+        highs.deleteCols(count, violations)
+        return values
 
 
 def _new_highs(**options: Any) -> highspy.Highs:

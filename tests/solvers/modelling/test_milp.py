@@ -8,7 +8,7 @@ import pytest
 
 from eedsim.errors import SolverFailure
 from eedsim.solvers.modelling.linear import concatenate
-from eedsim.solvers.modelling.milp import Milp
+from eedsim.solvers.modelling.milp import Milp, RepeatedLp, SoftRows
 
 WEIGHTS = np.arange(1.0, 9.0).reshape(4, 2)
 MASK = np.array([[True, False, True], [False, True, True]])
@@ -88,7 +88,7 @@ def test_a_model_that_highs_refuses_is_a_failure_and_not_infeasible():
 def test_it_solves_after_a_program_has_used_highs_on_two_threads():
     program = """
 import highspy
-from eedsim.solvers.modelling.milp import Milp
+from eedsim.solvers.modelling.milp import Milp, RepeatedLp, SoftRows
 theirs = highspy.Highs()
 theirs.setOptionValue("output_flag", False)
 theirs.setOptionValue("threads", 2)
@@ -99,3 +99,15 @@ model.minimise(model.add_variables("x", (), low=1.5, integer=True))
 print(model.branch_and_bound(0.0, 10).objective)
 """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "2.0\n"
+
+
+def test_the_soft_rows_of_a_repeated_programme_hold_for_their_own_case_alone():
+    """Maximise 2a + b, with a + b <= 10. The second case pays 5 for each unit of a above 3, and the third only 0.5."""
+    model = Milp()
+    x = model.add_variables("x", (2,))
+    model.require("total", x.sum() <= 10)
+    model.minimise(x @ np.array([-2.0, -1.0]))
+    dear, cheap = (SoftRows(np.array([[1.0, 0.0]]), np.array([3.0]), np.array([own])) for own in (5.0, 0.5))
+    bounds, no_rows = (np.zeros((4, 2)), np.full((4, 2), 8.0)), (np.zeros(0), np.zeros((4, 0)))
+    values = RepeatedLp(model, x).solve_each(*bounds, *no_rows, [None, dear, cheap, None])
+    assert values == pytest.approx(np.array([[8, 2], [3, 7], [8, 2], [8, 2]]))
