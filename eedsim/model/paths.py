@@ -112,7 +112,7 @@ class DayUncertainty:
         sample = SampleSet(seed, purpose, 0, sampler)
         counts = [len(own) for own in self._sequences(sample).values()]
         count, is_random = max(counts, default=1), bool(self.sources or self.outages or len(counts) > 1)
-        return replace(sample, size=count * (-(-wanted // count) if is_random else 1))
+        return replace(sample, size=count * (max(round(wanted / count), 1) if is_random else 1))
 
     def labels(self, sample: SampleSet) -> PathLabels:
         sequences, chosen = self._sequences(sample), self._chosen(sample, np.arange(sample.size))

@@ -193,12 +193,17 @@ class AcCheck:
         """Of the limits that the path violates at its outputs p0, which have these `slopes`. For an upper limit:
 
         value + slopes @ (p - p0) <= limit - margin
+
+        The margin allows for the curvature that a tangent leaves out, so it grows with the violation.
         """
         rows = np.flatnonzero(found.excess[path])
         excess = found.excess[path, rows]
         is_large = abs(slopes) > OPTIONS.least_ptdf * abs(slopes).max(axis=1, keepdims=True)
         slopes = slopes * is_large * np.sign(excess)[:, None]
-        most = slopes @ found.p_mw[path] - abs(excess) - OPTIONS.correction_margin * self.scale[rows]
+        margin = (OPTIONS.correction_margin_share * abs(excess)).clip(
+            *np.outer(OPTIONS.correction_margins, self.scale[rows])
+        )
+        most = slopes @ found.p_mw[path] - abs(excess) - margin
         return Corrections(slopes, most, self.kinds[rows] == "branches")
 
     def _towards_convergence(self, found: CheckedDispatches, limits: HourLimits, path: int) -> Corrections | None:

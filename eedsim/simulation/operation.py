@@ -157,7 +157,8 @@ class Operator:
             limits.must_run[due] |= starts
             changed = starts.any(axis=1) | lacks_power[again]
             others = np.flatnonzero(~starts.any(axis=1))
-            for own, new in check.corrections(latest[others], limits[due[others]], shares_slopes=correction == 0):
+            shares_slopes = correction < OPTIONS.corrections_with_shared_slopes
+            for own, new in check.corrections(latest[others], limits[due[others]], shares_slopes):
                 programme.correct(int(due[others[own]]), new)
                 changed[others[own]] = True
             if not len(due := due[changed]):

@@ -140,7 +140,9 @@ class SolverOptions:
     day_ahead_gap: float = 1e-4  # of the dispatch of the forecast that gives those values
     max_redispatch_corrections: int = 16  # of the linear programme by its AC load flow
     corrections_before_starts: int = 6  # after these, a unit may be started for its voltage support
-    correction_margin: float = 1e-3  # of its scale, by which a violated limit is then kept: 0.1% of a rating
+    corrections_with_shared_slopes: int = 2  # after these, each path takes the slopes at its own dispatch
+    correction_margin_share: float = 0.3  # of its violation, by which a limit is then kept
+    correction_margins: tuple[float, float] = (1e-3, 0.03)  # the least and the most of that, in the limit's scale
     correction_penalty: float = 250.0  # shared by the corrections of voltages, reactive powers and angles
 
     # Planning for redispatch

@@ -19,6 +19,8 @@ from eedsim.errors import SolverFailure
 from eedsim.solvers.modelling.linear import Constraint, Linear, concatenate
 
 _HIGHS_OPTIONS = {"output_flag": False, "threads": 1, "mip_allow_restart": False, "mip_abs_gap": 1e-9}
+# Presolve, scaling and exact edge weights (1 is Devex) take longer than the few iterations of a repeated solve.
+_REPEATED_OPTIONS = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 _INTEGER_TOLERANCE = 1e-6
 _ROW_TOLERANCE = 1e-7  # HiGHS's own
 
@@ -231,7 +233,7 @@ class RepeatedLp:
 
     def __init__(self, model: Milp, variables: Linear) -> None:
         self._model, self._columns = model, variables.columns.astype(np.int32)
-        self._highs = model._loaded(_new_highs(presolve="off"), np.arange(len(model._row_low)), None)
+        self._highs = model._loaded(_new_highs(**_REPEATED_OPTIONS), np.arange(len(model._row_low)), None)
 
     def solve_each(
         self, low: np.ndarray, high: np.ndarray, rows: np.ndarray, room: np.ndarray, own_rows: Sequence[SoftRows | None]
@@ -248,11 +250,11 @@ class RepeatedLp:
 
         def solve_all() -> np.ndarray:
             values = np.empty((len(low), len(model.low)))
-            for case, own in enumerate(own_rows):
+            for case in np.argsort((low + high).sum(axis=1), kind="stable"):  # similar cases need fewer iterations
                 highs.changeColsBounds(len(columns), columns, low[case], high[case])
                 if len(rows):
                     highs.changeRowsBounds(len(rows), rows, row_low, row_high[case])
-                values[case] = self._solved() if own is None else self._solved_with(own)
+                values[case] = self._solved() if (own := own_rows[case]) is None else self._solved_with(own)
             return values[:, columns]
 
         return call_interruptibly(solve_all)
