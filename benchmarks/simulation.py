@@ -25,12 +25,14 @@ from benchmarks import rts_check
 from benchmarks.rts_gmlc import SCENARIO
 from benchmarks.timing import HEADING, Figure, seconds
 from eedsim.evaluation.hours import Hours
+from eedsim.model.paths import PATHS_PER_PAGE
 from eedsim.model.sampling import Purpose
 from eedsim.simulation.operation import LOAD_FLOW, SHED_LOAD, SURPLUS, operate
 from eedsim.simulation.outlook import ScheduleToOperate, prepare_day
 from eedsim.study.given import stored_schedule
 
 CHECKED_PATHS = 6  # half of them those that fail, or else that start the most units
+TIMED_PAGES = 2
 BACKTEST_DAYS = {"first": "2020-04-15", "last": "2020-12-16", "every": 7}
 
 
@@ -97,11 +99,11 @@ def speed(days: list[str]) -> bool:
         net = rts_check.solved(plan[plan.time == hour.time], hour.slack)
         with threadpool_limits(1):
             ours, theirs = seconds(
-                lambda own=simulation: [own.page(number) for number in range(4)],
+                lambda own=simulation: [own.page(number) for number in range(TIMED_PAGES)],
                 lambda net=net: [pp.runpp(net, enforce_q_lims=True, lightsim2grid=False) for _ in range(50)],
                 repeats=3,
             )
-        ours, theirs = ours / (4 * 64 * 24), theirs / 50
+        ours, theirs = ours / (TIMED_PAGES * PATHS_PER_PAGE * 24), theirs / 50
         detail = f"{ours * 1e3:.2f} ms against {theirs * 1e3:.1f} ms; {ours * 24_000:.0f} s for 1,000 days"
         print(
             figure := Figure(f"runpp against a simulated hour, {date}", theirs / ours, detail, at_least=10), flush=True

@@ -13,7 +13,7 @@ from eedsim.model.distributions import Scatter
 from eedsim.model.forecast import Forecast
 from eedsim.model.sampling import SOURCES, Purpose, SampleSet
 
-PATHS_PER_PAGE = 64
+PATHS_PER_PAGE = 128
 EVERY_MEMBER = "every member"  # a sampler: it validates on the whole ensemble, since no member was trained on
 
 _FIRST_STREAM = 100  # beyond those of hourly instances

@@ -142,13 +142,13 @@ class SolverOptions:
     corrections_before_starts: int = 6  # after these, a unit may be started for its voltage support
     corrections_with_shared_slopes: int = 2  # after these, each path takes the slopes at its own dispatch
     correction_margin_share: float = 0.3  # of its violation, by which a limit is then kept
-    correction_margins: tuple[float, float] = (1e-3, 0.03)  # the least and the most of that, in the limit's scale
+    correction_margins: tuple[float, float] = (1e-3, 0.01)  # the least and the most of that, in the limit's scale
     correction_penalty: float = 250.0  # shared by the corrections of voltages, reactive powers and angles
 
     # Planning for redispatch
     training_paths: int = 128  # unless `search.refine_samples` says how many
     reserve_quantiles: tuple[float, ...] = (0.7, 0.9, 0.98)  # unless `reliability.reserve_quantiles` gives others
-    training_risk_factor: float = 2.0  # a plan must pass if this multiple of its failures in training were validated
+    training_risk_factor: float = 3.0  # a plan must pass if this multiple of its failures in training were validated
     excursion_allowance: float = 0.03  # of its scale: a limit is kept this much further off than its largest excursion
     most_margin_share: float = 0.8  # but its two margins take no more than this share of its range
     max_margin_rounds: int = 2  # of planning, between which the hours that cannot keep their margins lose them
