@@ -88,7 +88,7 @@ def test_a_model_that_highs_refuses_is_a_failure_and_not_infeasible():
 def test_it_solves_after_a_program_has_used_highs_on_two_threads():
     program = """
 import highspy
-from eedsim.solvers.modelling.milp import Milp, RepeatedLp, SoftRows
+from eedsim.solvers.modelling.milp import Milp
 theirs = highspy.Highs()
 theirs.setOptionValue("output_flag", False)
 theirs.setOptionValue("threads", 2)
