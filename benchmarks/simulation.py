@@ -3,7 +3,9 @@
     python -m benchmarks.simulation check [DAY ...]  some paths of the cheapest schedule, checked with runpp
     python -m benchmarks.simulation speed [DAY ...]  a simulated hour against one call of runpp
     python -m benchmarks.simulation actors           a short backtest on one actor and on two
-    python -m benchmarks.simulation backtest FOLDER  36 days with three reserve rules. It goes on from FOLDER
+    python -m benchmarks.simulation backtest FOLDER [FIRST_DAY]
+                                                     every seventh day for 36 weeks, with three reserve rules.
+                                                     It goes on from FOLDER
 
 Each prints a Markdown table, and exits 1 if a target is missed.
 """
@@ -33,7 +35,7 @@ from eedsim.study.given import stored_schedule
 
 CHECKED_PATHS = 6  # half of them those that fail, or else that start the most units
 TIMED_PAGES = 2
-BACKTEST_DAYS = {"first": "2020-04-15", "last": "2020-12-16", "every": 7}
+BACKTEST_WEEKS = 36
 
 
 class Simulation:
@@ -125,8 +127,9 @@ def actors() -> bool:
     return one.equals(two) and not figure.missed
 
 
-def backtest(folder: str) -> bool:
-    result = eedsim.backtest(SCENARIO.with_name("reserve-rules.toml"), **BACKTEST_DAYS, out=folder, progress=_show)
+def backtest(folder: str, first: str = "2020-04-15") -> bool:
+    rules, last = SCENARIO.with_name("reserve-rules.toml"), pd.Timestamp(first) + pd.Timedelta(weeks=BACKTEST_WEEKS - 1)
+    result = eedsim.backtest(rules, first, f"{last:%Y-%m-%d}", every=7, out=folder, progress=_show)
     variants = result.summary["variants"]
     print("| Reserve | Actual cost, k$ | Against the first | Unserved, MWh | In the band | Held | Promised R |")
     print("|---" * 7 + "|")
